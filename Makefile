@@ -1,0 +1,47 @@
+EXTENSION = pg_reel
+MODULE_big = pg_reel
+DATA_built = pg_reel--0.1.sql
+
+# The converter is a program of its own, so that libav never enters a server process.
+CONVERTER = pg_reel_convert
+CONVERTER_SOURCES = $(wildcard storage/media/convert/*.c)
+CONVERTER_LIBRARIES = libavformat libavcodec libavfilter libavutil libxxhash
+
+# These need no PostgreSQL header, so unit tests link them as they are.
+PLAIN_SOURCES = $(wildcard extension/scheduling/*.c storage/*.c storage/disk/*.c storage/media/*.c)
+SERVER_SOURCES = $(wildcard extension/*.c bgworker/*.c bgworker/delivery/*.c)
+SERVER_LIBRARIES = libevent_core libevent_extra liburing libxxhash
+
+OBJS = $(SERVER_SOURCES:.c=.o) $(PLAIN_SOURCES:.c=.o)
+PG_CFLAGS = -std=gnu11 -pthread -Wextra -Wno-unused-parameter -Wno-declaration-after-statement \
+	$(if $(WERROR),-Werror)
+SHLIB_LINK = $(shell pkg-config --libs $(SERVER_LIBRARIES)) -pthread -lm
+EXTRA_CLEAN = $(CONVERTER) $(CONVERTER_SOURCES:.c=.o) .build
+
+# Nothing here gains from being inlined into queries.
+override with_llvm = no
+
+PG_CONFIG ?= pg_config
+PGXS := $(shell $(PG_CONFIG) --pgxs 2>/dev/null)
+-include $(PGXS)
+
+ifneq ($(CONVERTER_SOURCES),)
+all: $(CONVERTER)
+install: install-converter
+uninstall: uninstall-converter
+endif
+
+$(OBJS) $(CONVERTER_SOURCES:.c=.o): $(wildcard $(addsuffix *.h,$(sort $(dir $(OBJS) $(CONVERTER_SOURCES)))))
+
+$(DATA_built): $(sort $(wildcard sql/*.sql))
+	cat $^ >$@
+
+$(CONVERTER): $(CONVERTER_SOURCES:.c=.o) storage/media/index.o
+	$(CC) $(CFLAGS) $^ $(LDFLAGS) $(shell pkg-config --libs $(CONVERTER_LIBRARIES)) -lm -o $@
+
+.PHONY: install-converter uninstall-converter
+install-converter: $(CONVERTER) installdirs
+	$(INSTALL_PROGRAM) $(CONVERTER) '$(DESTDIR)$(pkglibdir)/'
+
+uninstall-converter:
+	rm -f '$(DESTDIR)$(pkglibdir)/$(CONVERTER)'

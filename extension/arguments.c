@@ -1,0 +1,74 @@
+#include "postgres.h"
+
+#include "common/int.h"
+#include "executor/executor.h"
+#include "utils/timestamp.h"
+
+#include "extension/arguments.h"
+
+void require_argument(FunctionCallInfo fcinfo, int number, const char *name)
+{
+    if (PG_ARGISNULL(number))
+        ereport(ERROR, errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED), errmsg("%s must not be null", name),
+                errhint("Give a value for %s.", name));
+}
+
+Datum required_field(HeapTupleHeader value, const char *type, const char *field)
+{
+    bool is_null;
+    Datum datum = GetAttributeByName(value, field, &is_null);
+
+    if (is_null)
+        ereport(ERROR, errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
+                errmsg("%s of a %s must not be null", field, type),
+                errhint("Give a value for every field."));
+    return datum;
+}
+
+int64 interval_us(const Interval *span, const char *name)
+{
+    int64 us;
+
+    if (span->month != 0)
+        ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+                errmsg("%s must not contain months or years", name),
+                errhint("Give it in days, hours, minutes and seconds."));
+    if (pg_mul_s64_overflow(span->day, USECS_PER_DAY, &us) ||
+        pg_add_s64_overflow(us, span->time, &us))
+        ereport(ERROR, errcode(ERRCODE_DATETIME_VALUE_OUT_OF_RANGE),
+                errmsg("%s is out of range", name));
+    return us;
+}
+
+static int64 model_time_us(HeapTupleHeader value, const char *field)
+{
+    int64 us = interval_us(DatumGetIntervalP(required_field(value, "disk model", field)), field);
+
+    if (us < 0 || us > USECS_PER_DAY)
+        ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+                errmsg("%s of a disk model must lie between zero and one day", field));
+    return us;
+}
+
+DiskModel disk_model_from(HeapTupleHeader value, int64 round_us)
+{
+    DiskModel model = {
+        .transfer_rate = DatumGetInt64(required_field(value, "disk model", "transfer_rate")),
+        .seek_us = model_time_us(value, "seek"),
+        .latency_us = model_time_us(value, "latency"),
+    };
+
+    if (model.transfer_rate <= 0)
+        ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+                errmsg("transfer_rate of a disk model must be above zero, not %lld",
+                       (long long)model.transfer_rate),
+                errhint("Give it in bits a second."));
+    if (2 * model.seek_us + model.latency_us >= round_us)
+        ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+                errmsg("disk model leaves no time to read"),
+                errdetail("Two seeks and one latency take %.3f ms; a round is %.3f ms.",
+                          (double)(2 * model.seek_us + model.latency_us) / 1000,
+                          (double)round_us / 1000),
+                errhint("Give seek and latency with their units, as in '8 ms'."));
+    return model;
+}
