@@ -21,9 +21,14 @@ EXTRA_CLEAN = $(CONVERTER) $(CONVERTER_SOURCES:.c=.o) .build
 # Nothing here gains from being inlined into queries.
 override with_llvm = no
 
-PG_CONFIG ?= pg_config
+PG_CONFIG ?= $(firstword $(wildcard /usr/lib/postgresql/15/bin/pg_config) pg_config)
 PGXS := $(shell $(PG_CONFIG) --pgxs 2>/dev/null)
--include $(PGXS)
+ifneq ($(wildcard $(PGXS)),)
+include $(PGXS)
+else
+all install:
+	$(error PostgreSQL's build files are missing. Run "make deps", or set PG_CONFIG)
+endif
 
 ifneq ($(CONVERTER_SOURCES),)
 all: $(CONVERTER)
@@ -45,3 +50,5 @@ install-converter: $(CONVERTER) installdirs
 
 uninstall-converter:
 	rm -f '$(DESTDIR)$(pkglibdir)/$(CONVERTER)'
+
+include tests/tools/harness.mk

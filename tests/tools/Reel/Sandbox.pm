@@ -1,0 +1,111 @@
+# A temporary folder in which scripts run against a staged build.
+#
+# It holds copies of all that they read, since a clone of root's may be closed to the account that
+# runs them. It goes when the object does.
+package Reel::Sandbox;
+
+use v5.36;
+
+use Cwd qw(abs_path);
+use File::Basename qw(dirname);
+use File::Path qw(make_path);
+use File::Temp;
+use IPC::Run;
+use Reel::Host;
+
+use constant ACCOUNT => 'nobody';
+
+sub new ($class)
+{
+    # Volumes want a real disk, and /tmp is often memory.
+    my $root = File::Temp->newdir('pg_reel-XXXXXX', DIR => $ENV{TMPDIR} // '/var/tmp');
+    my %settings = staged_settings("$root/install");
+
+    build('install', 'tools', "DESTDIR=$root/install") or return;
+    make_path(map { "$root/$_" } qw(source tmp));
+    output_of('cp', '--parents', source_files(), glob('.build/tools/*'), "$root/source");
+    share("$root/shared") if -d '../shared';
+    write_file("$root/staged.conf", map { "$_ = '$settings{$_}'\n" } sort keys %settings);
+    give_to(ACCOUNT, $root);
+    return bless { root => $root }, $class;
+}
+
+sub share ($target)
+{
+    my $shared = abs_path('../shared');
+    return symlink $shared, $target if can_read(ACCOUNT, $shared);
+    output_of('cp', '-rL', '--no-preserve=mode', $shared, $target);
+}
+
+sub works (@prefix)
+{
+    return IPC::Run::run([@prefix, 'true'], \undef, '>&', \my $ignored);
+}
+
+# What to put before a command to give it a network of its own, if this machine allows one.
+sub in_private_network ()
+{
+    my @set_up = (
+        'env', 'REEL_PRIVATE_NETWORK=1', 'sh', '-c',
+        'ip link set lo up multicast on && ip route add 224.0.0.0/4 dev lo && exec "$@"', 'sh'
+    );
+    my ($uid, $gid) = $> == 0 ? (getpwnam ACCOUNT)[2, 3] : ($>, $) + 0);
+
+    for my $prefix (
+        ['unshare', '-n', @set_up, as_account(ACCOUNT)],
+        [
+            as_account(ACCOUNT), 'unshare', '-rn', @set_up,
+            'unshare', "--map-user=$uid", "--map-group=$gid"
+        ]
+        )
+    {
+        return @$prefix if works(@$prefix);
+    }
+    return as_account(ACCOUNT);
+}
+
+# Where a job's clusters, files and logs go.
+sub folder ($self, $name)
+{
+    return "$self->{root}/tmp/" . $name =~ tr{/}{_}r;
+}
+
+# The command that runs a Perl script here.
+sub command ($self, $name, $script, @arguments)
+{
+    my $root = $self->{root};
+    my $pgxs = dirname(dirname(pg_config('pgxs')));
+    my $private = read_file($script) =~ /^\s*require_private_network\b/m;
+    my $folder = $self->folder($name);
+
+    make_path($folder);
+    give_to(ACCOUNT, $folder);
+    return [
+        $private ? in_private_network() : as_account(ACCOUNT),
+        'env',
+        '-C',
+        "$root/source",
+        "HOME=$folder",
+        "TESTDIR=$folder",
+        "TMPDIR=$root/tmp",
+        'LANG=C.UTF-8',
+        'PATH=' . pg_config('bindir') . ':/usr/local/bin:/usr/bin:/bin:/usr/sbin:/sbin',
+        "PERL5LIB=$root/source/tests/tools:$pgxs/test/perl",
+        "PG_REGRESS=$pgxs/test/regress/pg_regress",
+        "PG_TEST_PORT_DIR=$root/tmp/ports",
+        "TEMP_CONFIG=$root/staged.conf",
+        "REEL_LIBDIR=$root/install" . pg_config('pkglibdir'),
+        'perl',
+        $script,
+        @arguments
+    ];
+}
+
+# Copies a job's server logs to where they outlast the sandbox.
+sub save_logs ($self, $name, $target)
+{
+    my $logs = $self->folder($name) . '/tmp_check/log';
+    output_of('cp', '-rT', $logs, $target) if -d $logs;
+}
+
+1;
