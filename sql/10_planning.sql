@@ -1,0 +1,21 @@
+-- Planning on the caller's own numbers. Nothing here touches a table or needs the preload.
+
+CREATE TYPE reel.offer AS (id bigint, length interval, rate bigint, period interval);
+COMMENT ON TYPE reel.offer IS
+    'A clip of some length and rate (bits a second), to be shown once every period.';
+
+CREATE TYPE reel.task AS (id bigint, period int, value float8, subtasks int, size float8);
+COMMENT ON TYPE reel.task IS
+    'Work that recurs every period slots, in subtasks that each take the fraction size of a slot.';
+
+CREATE FUNCTION reel.pack_clips(
+    offers reel.offer[],
+    disks int,
+    model reel.disk_model,
+    capacity bigint DEFAULT NULL,
+    round interval DEFAULT '1 s')
+RETURNS TABLE (id bigint, disk int)
+LANGUAGE c IMMUTABLE PARALLEL SAFE
+AS 'MODULE_PATHNAME', 'reel_pack_clips';
+COMMENT ON FUNCTION reel.pack_clips IS
+    'The clips that PACKCLIPS puts on clustered disks of capacity bytes each, and their disks.';
