@@ -50,6 +50,6 @@ tools: $(TOOLS)
 
 .build/tools/%: tests/tools/%.c
 	@mkdir -p $(@D)
-	$(CC) $(PLAIN_CFLAGS) -O2 $< $(shell pkg-config --libs libevent_core libevent_extra) -o $@
+	$(CC) $(PLAIN_CFLAGS) -O2 $< -o $@
 
 -include $(shell find .build -name '*.d' 2>/dev/null)

@@ -8,14 +8,15 @@ use Cwd qw(abs_path);
 use DBI;
 use Exporter 'import';
 use IPC::Run;
+use JSON::PP qw(decode_json);
 use PostgreSQL::Test::Cluster;
-use PostgreSQL::Test::Utils qw(slurp_file);
+use PostgreSQL::Test::Utils qw(append_to_file slurp_file);
 use Test::More;
 use Time::HiRes qw(sleep time);
 
 our @EXPORT = qw(base_url connect_to converter_path frame_hashes free_port make_clip new_folder
-    new_node require_private_network shared_media start_frame_hashes start_node tool_path
-    wait_until);
+    new_node require_private_network shared_media start_frame_hashes start_node start_viewers
+    tool_path wait_until);
 
 sub free_port ()
 {
@@ -161,6 +162,25 @@ sub converter_path ()
 sub tool_path ($name)
 {
     return abs_path(".build/tools/$name");
+}
+
+# Sets the load generator on some addresses, and returns a function that waits for its figures.
+# tests/tools/viewers.c gives the options and the figures; "content" says that it saw no fault.
+sub start_viewers ($urls, @options)
+{
+    my $folder = new_folder();
+
+    append_to_file("$folder/urls", join "\n", @$urls);
+    my $viewers = IPC::Run::start([tool_path('viewers'), @options],
+        '<', "$folder/urls", '>', "$folder/figures", '2>', "$folder/complaints");
+
+    return sub {
+        my $content = $viewers->finish;
+        my $complaints = slurp_file("$folder/complaints");
+        my $figures = slurp_file("$folder/figures") or croak $complaints;
+
+        return { decode_json($figures)->%*, content => $content, complaints => $complaints };
+    };
 }
 
 # The folder of sample media beside the repository. Without it, this skips the script or subtest,
