@@ -1,0 +1,73 @@
+/*
+ * The steady-state load of periodic demands on a set of resources.
+ *
+ * Every demand is taken to have run, and to go on running, for ever: `runs` is ignored, and only
+ * the phase of `first_round` matters. Resources are numbered from zero, and a demand lists none
+ * twice. A period may be any number of rounds.
+ *
+ * Loads are upper bounds, so what fits here never overruns a round. They are exact as long as
+ * every period, and the least common multiple of the factors that periods share, is at most the
+ * profile's longest cycle, and the tables fit: there are at most 128, one for each period, in
+ * under 200 MB. Past that, the profile assumes collisions that may never happen.
+ */
+#ifndef REEL_LOAD_PROFILE_H
+#define REEL_LOAD_PROFILE_H
+
+#include "extension/scheduling/demand.h"
+#include "extension/scheduling/workspace.h"
+
+/* Loads stop rising here, and a larger capacity counts as just under it. */
+#define LOAD_CEILING (INT64_C(1) << 55)
+
+/* As `longest_cycle`: as long as memory allows, which is 2^20 rounds over the resources. */
+#define ANY_CYCLE INT64_MAX
+
+typedef struct LoadProfile LoadProfile;
+
+/* Demands that move together, and the ways in which they may move. */
+typedef struct StartSearch
+{
+    const Demand *demands; /* all of one period */
+    int32_t demand_count;
+
+    /* Delays from 0 to delays - 1 rounds are tried: 1 pins the phase, the period frees it. */
+    int64_t delays;
+
+    /*
+     * Turn k moves whatever falls on disks[i] to disks[(i + k) % disk_count], and leaves other
+     * resources alone. With no disks, nothing turns.
+     */
+    const int32_t *disks;
+    int32_t disk_count;
+    const bool *turn_allowed; /* by turn, with at least one true; NULL allows all */
+} StartSearch;
+
+typedef struct Start
+{
+    int64_t delay; /* to add to each demand's first_round */
+    int32_t turn;
+    int32_t resource; /* the fullest that this start touches, as a share of its capacity */
+    int64_t missing;  /* by how much that resource falls short; zero if the demands fit */
+} Start;
+
+/* A search takes time in proportion to the resources times `longest_cycle`, at worst. */
+LoadProfile *load_profile_create(const Workspace *workspace, const int64_t *capacities,
+                                 int32_t resource_count, int64_t longest_cycle);
+void load_profile_destroy(LoadProfile *profile);
+
+/* Adds a demand whether or not it fits. */
+void load_profile_add(LoadProfile *profile, const Demand *demand);
+
+/* No round puts more than this on the resource. */
+int64_t load_profile_peak(const LoadProfile *profile, int32_t resource);
+
+/* Whether some round does reach each peak. */
+bool load_profile_is_exact(const LoadProfile *profile);
+
+/*
+ * The start that leaves the fullest resource it touches least full; of equals, the lowest turn
+ * and then the shortest delay. If any start fits, this one does. It adds no load.
+ */
+Start load_profile_best_start(LoadProfile *profile, const StartSearch *search);
+
+#endif
