@@ -19,3 +19,10 @@ LANGUAGE c IMMUTABLE PARALLEL SAFE
 AS 'MODULE_PATHNAME', 'reel_pack_clips';
 COMMENT ON FUNCTION reel.pack_clips IS
     'The clips that PACKCLIPS puts on clustered disks of capacity bytes each, and their disks.';
+
+CREATE FUNCTION reel.build_tree(tasks reel.task[], spacing int DEFAULT 1)
+RETURNS TABLE (id bigint, slot int, path int[])
+LANGUAGE c IMMUTABLE PARALLEL SAFE
+AS 'MODULE_PATHNAME', 'reel_build_tree';
+COMMENT ON FUNCTION reel.build_tree IS
+    'The tasks that one scheduling tree takes, with each one''s first slot and the edges to its leaf.';
