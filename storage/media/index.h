@@ -11,6 +11,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "storage/media/transport.h"
+
 #define TS_PACKET_BYTES 188
 
 /* The index knows the offset of every multiple of this time. */
@@ -27,6 +29,9 @@ typedef struct MediaIndex
     int32_t tick_count;
     int32_t keyframe_count; /* at least one, and the first is at offset zero */
     int32_t segment_count;  /* at least one */
+    int32_t sound_track_count;
+    int64_t picture_end_us; /* when the last picture ends; zero if there is none */
+    int64_t sound_end_us;   /* likewise for sound */
 } MediaIndex;
 
 /* A place where a player can begin: PAT, PMT, then a frame that needs no earlier one. */
@@ -45,6 +50,22 @@ typedef struct Segment
     int64_t size;
 } Segment;
 
+/* What it takes to cut a rendition at a keyframe or at its end, and to join it to another. */
+typedef struct SplicePoint
+{
+    int64_t time_us;
+    int64_t offset;
+
+    /* Pictures and sound before the offset begin before this time; the rest at it or later. */
+    int64_t shown_us;
+
+    bool has_picture; /* false where only sound is playing */
+    bool closed;      /* no frame after the offset refers to one before it */
+
+    /* For each PID's slot, the continuity count of its next packet with a payload. */
+    uint8_t continuity[SLOT_COUNT];
+} SplicePoint;
+
 /* False if the bytes are not a whole, consistent index of a known format version. */
 bool media_index_open(MediaIndex *index, const void *bytes, size_t size);
 
@@ -58,6 +79,9 @@ Keyframe media_index_keyframe(const MediaIndex *index, int32_t number);
 
 /* The number of the last keyframe at or before an offset. */
 int32_t media_index_keyframe_before(const MediaIndex *index, int64_t offset);
+
+/* The splice point at a keyframe, or for the number keyframe_count the one at the end. */
+SplicePoint media_index_splice_point(const MediaIndex *index, int32_t number);
 
 Segment media_index_segment(const MediaIndex *index, int32_t number);
 
