@@ -1,0 +1,45 @@
+/*
+ * A coded picture or frame of sound, in the form that a transport stream carries.
+ */
+#ifndef REEL_CONVERT_FRAME_H
+#define REEL_CONVERT_FRAME_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+#include <libavutil/rational.h>
+
+#include "storage/media/transport.h"
+
+/* In the converter, a time whose name gives no unit counts cycles of the transport clock. */
+#define FRAME_TIME_BASE ((AVRational){1, TRANSPORT_HZ})
+#define MILLISECONDS(count) ((count) * (TRANSPORT_HZ / 1000))
+#define SECONDS(count) ((count)*TRANSPORT_HZ)
+
+/* Keyframes are never further apart than this, since a segment cannot be shorter than their gap. */
+#define MAX_KEYFRAME_GAP SECONDS(12)
+
+/* Sound is sent early by as much as a keyframe is decoded before it is shown, up to this. */
+#define MAX_KEYFRAME_LEAD SECONDS(1)
+
+typedef struct Frame
+{
+    struct Frame *next; /* for whoever queues it */
+    int64_t dts;
+    int64_t pts;
+    int64_t duration;
+    bool key;    /* a picture at which decoding can begin */
+    bool closed; /* a key such that no later picture refers to an earlier one */
+    size_t size;
+    uint8_t *data;
+    size_t capacity;
+} Frame;
+
+/* An empty frame, with room for about so many bytes. */
+Frame *frame_create(size_t expected_size);
+
+void frame_append(Frame *frame, const void *bytes, size_t size);
+
+void frame_free(Frame *frame);
+
+#endif
