@@ -26,3 +26,38 @@ LANGUAGE c IMMUTABLE PARALLEL SAFE
 AS 'MODULE_PATHNAME', 'reel_build_tree';
 COMMENT ON FUNCTION reel.build_tree IS
     'The tasks that one scheduling tree takes, with each one''s first slot and the edges to its leaf.';
+
+CREATE FUNCTION reel.plan_programs(
+    offers reel.offer[],
+    disks int,
+    model reel.disk_model,
+    layout text DEFAULT 'coarse',
+    method text DEFAULT 'best',
+    capacity bigint DEFAULT NULL,
+    round interval DEFAULT '1 s',
+    placement text DEFAULT 'matrix',
+    share_idle_rounds boolean DEFAULT true,
+    memory bigint DEFAULT NULL,
+    network_rate bigint DEFAULT NULL)
+RETURNS TABLE (id bigint, disk int, first_round bigint)
+LANGUAGE c IMMUTABLE PARALLEL SAFE
+AS 'MODULE_PATHNAME', 'reel_plan_programs';
+COMMENT ON FUNCTION reel.plan_programs IS
+    'The offers that a disk array can carry, with the disk and round of each one''s first read.';
+
+CREATE FUNCTION reel.disks_needed(
+    offers reel.offer[],
+    model reel.disk_model,
+    layout text DEFAULT 'coarse',
+    method text DEFAULT 'best',
+    capacity bigint DEFAULT NULL,
+    round interval DEFAULT '1 s',
+    placement text DEFAULT 'matrix',
+    share_idle_rounds boolean DEFAULT true,
+    memory bigint DEFAULT NULL,
+    network_rate bigint DEFAULT NULL)
+RETURNS int
+LANGUAGE c IMMUTABLE PARALLEL SAFE
+AS 'MODULE_PATHNAME', 'reel_disks_needed';
+COMMENT ON FUNCTION reel.disks_needed IS
+    'The fewest disks on which reel.plan_programs schedules every offer.';

@@ -21,6 +21,10 @@
 #define MAX_TOTAL_CELLS (INT64_C(1) << 23)
 #define LARGEST_FOLDING_FACTOR 100
 
+/* The effort of trying a start or aiming a probe, and of tracing a mark. */
+#define STEPS_PER_TRIAL 4
+#define STEPS_PER_MARK 12
+
 /* Loads by resource and phase. */
 typedef struct Grid
 {
@@ -41,6 +45,7 @@ struct LoadProfile
     int64_t *capacities;
     int64_t longest_cycle;
     bool exact;
+    int64_t effort;
 
     Table tables[MAX_TABLES]; /* the first has a cycle of one, which divides every period */
     int32_t table_count;
@@ -95,6 +100,7 @@ static void raise_crest(LoadProfile *profile, Table *table, int32_t resource, in
     if (rise <= 0)
         return;
     *crest += rise;
+    profile->effort += profile->hub.cycle / table->crest.cycle;
     for (int32_t t = shared; t < profile->hub.cycle; t += table->crest.cycle)
         hub[t] += rise;
 }
@@ -180,6 +186,11 @@ static Table *table_for(LoadProfile *profile, int64_t period)
     return add_table(profile, cycle);
 }
 
+int64_t load_profile_longest_cycle(int32_t resource_count)
+{
+    return MAX_TABLE_CELLS / max64(resource_count, 1);
+}
+
 LoadProfile *load_profile_create(const Workspace *workspace, const int64_t *capacities,
                                  int32_t resource_count, int64_t longest_cycle)
 {
@@ -188,7 +199,7 @@ LoadProfile *load_profile_create(const Workspace *workspace, const int64_t *capa
     profile->workspace = workspace;
     profile->resource_count = resource_count;
     profile->longest_cycle =
-        max64(1, min64(longest_cycle, MAX_TABLE_CELLS / max64(resource_count, 1)));
+        max64(1, min64(longest_cycle, load_profile_longest_cycle(resource_count)));
     profile->exact = true;
     profile->capacities = WORKSPACE_ARRAY(workspace, int64_t, resource_count);
     for (int32_t resource = 0; resource < resource_count; resource++)
@@ -216,13 +227,19 @@ void load_profile_destroy(LoadProfile *profile)
     workspace->release(profile);
 }
 
+static void trace(LoadProfile *profile, const Table *table, const Demand *demands, int32_t count)
+{
+    footprint_trace(profile->workspace, &profile->footprint, demands, count,
+                    profile->resource_count, table->load.cycle);
+    profile->effort += STEPS_PER_MARK * (int64_t)profile->footprint.count;
+}
+
 void load_profile_add(LoadProfile *profile, const Demand *demand)
 {
     Table *table = table_for(profile, demand->period);
-    Footprint *footprint = &profile->footprint;
+    const Footprint *footprint = &profile->footprint;
 
-    footprint_trace(profile->workspace, footprint, demand, 1, profile->resource_count,
-                    table->load.cycle);
+    trace(profile, table, demand, 1);
     for (int32_t i = 0; i < footprint->count; i++)
     {
         const Mark *mark = &footprint->marks[i];
@@ -274,6 +291,7 @@ static const int64_t *outlook_for(LoadProfile *profile, const Table *table, int3
             outlook[base + s] = outlook[s] - crest[s] + load[base + s];
 
     profile->outlook_of[resource] = table;
+    profile->effort += profile->hub.cycle + table->load.cycle;
     return outlook;
 }
 
@@ -298,31 +316,37 @@ typedef struct Survey
     const Table *table;
     const StartSearch *search;
     int32_t *positions; /* by resource: its position among the search's disks plus one, or zero */
-    Probe *probes;
+    Probe *probes; /* most starts fail at the first few, so the rest are aimed only when needed */
+    int32_t aimed;
+    Probe flanks[2]; /* where the first demand would be a step before its run, and a step after */
     Start best;
+    double best_contact;
     double best_excess; /* as a share of capacity; above zero if the start does not fit */
 } Survey;
 
-static void aim_probes(Survey *survey, int32_t turn)
+static Probe probe_for(const Survey *survey, Mark mark, int32_t turn)
 {
-    LoadProfile *profile = survey->profile;
     const StartSearch *search = survey->search;
+    int32_t position = survey->positions[mark.resource];
+    int32_t resource =
+        position == 0 ? mark.resource : search->disks[(position - 1 + turn) % search->disk_count];
+    int64_t capacity = survey->profile->capacities[resource];
 
-    for (int32_t i = 0; i < profile->footprint.count; i++)
-    {
-        const Mark *mark = &profile->footprint.marks[i];
-        int32_t position = survey->positions[mark->resource];
-        int32_t resource = position == 0
-                               ? mark->resource
-                               : search->disks[(position - 1 + turn) % search->disk_count];
-        int64_t capacity = profile->capacities[resource];
+    return (Probe){.outlook = outlook_for(survey->profile, survey->table, resource),
+                   .room = capacity - min64(mark.amount, LOAD_CEILING),
+                   .scale = 1 / (double)max64(capacity, 1),
+                   .phase = mark.phase,
+                   .resource = resource};
+}
 
-        survey->probes[i] = (Probe){.outlook = outlook_for(profile, survey->table, resource),
-                                    .room = capacity - min64(mark->amount, LOAD_CEILING),
-                                    .scale = 1 / (double)max64(capacity, 1),
-                                    .phase = mark->phase,
-                                    .resource = resource};
-    }
+static Mark flank_mark(const Demand *demand, int64_t step, int32_t cycle)
+{
+    int64_t phase = floor_mod(demand->first_round, cycle) +
+                    multiply_mod(floor_mod(step, cycle), demand->stride, cycle);
+
+    return (Mark){.resource = demand->resources[floor_mod(step, demand->resource_count)],
+                  .phase = (int32_t)(phase % cycle),
+                  .amount = demand->amount};
 }
 
 static int64_t overrun(const Probe *probe, int32_t delay, int32_t cycle)
@@ -330,6 +354,24 @@ static int64_t overrun(const Probe *probe, int32_t delay, int32_t cycle)
     int32_t phase = probe->phase + delay;
 
     return probe->outlook[phase < cycle ? phase : phase - cycle] - probe->room;
+}
+
+/* How much of the first demand's two ends would lie against load, if its top were at `excess`. */
+static double contact(const Survey *survey, int32_t delay, double excess)
+{
+    double sum = 0;
+
+    for (int i = 0; i < 2; i++)
+    {
+        const Probe *flank = &survey->flanks[i];
+        double height = (double)survey->search->demands[0].amount * flank->scale;
+        double wall =
+            (double)overrun(flank, delay, survey->table->load.cycle) * flank->scale - excess;
+
+        if (wall > 0)
+            sum += wall < height ? wall : height;
+    }
+    return sum;
 }
 
 static void try_start(Survey *survey, int32_t turn, int32_t delay)
@@ -341,9 +383,14 @@ static void try_start(Survey *survey, int32_t turn, int32_t delay)
 
     for (int32_t i = 0; i < survey->profile->footprint.count; i++)
     {
+        if (i == survey->aimed)
+            probes[survey->aimed++] = probe_for(survey, survey->profile->footprint.marks[i], turn);
+
         double excess = (double)overrun(&probes[i], delay, cycle) * probes[i].scale;
 
-        if (excess >= survey->best_excess)
+        if (excess > survey->best_excess ||
+            (excess == survey->best_excess && excess > worst &&
+             contact(survey, delay, excess) <= survey->best_contact))
         {
             /* The probe that ruled this start out will most likely rule out the next one too. */
             Probe decisive = probes[i];
@@ -359,10 +406,29 @@ static void try_start(Survey *survey, int32_t turn, int32_t delay)
         }
     }
     survey->best_excess = worst;
+    survey->best_contact = contact(survey, delay, worst);
     survey->best = (Start){.delay = delay,
                            .turn = turn,
                            .resource = probes[fullest].resource,
                            .missing = max64(0, overrun(&probes[fullest], delay, cycle))};
+}
+
+static void try_turn(Survey *survey, int32_t turn)
+{
+    const Demand *first = &survey->search->demands[0];
+    int32_t cycle = survey->table->load.cycle;
+    int64_t delays = min64(survey->search->delays, cycle);
+
+    survey->aimed = 0;
+    survey->flanks[0] = probe_for(survey, flank_mark(first, -1, cycle), turn);
+    survey->flanks[1] = probe_for(survey, flank_mark(first, first->steps, cycle), turn);
+    for (int32_t delay = 0; delay < delays; delay++)
+    {
+        if (delay % 1024 == 0)
+            survey->profile->workspace->check_interrupts();
+        try_start(survey, turn, delay);
+    }
+    survey->profile->effort += STEPS_PER_TRIAL * (delays + survey->aimed);
 }
 
 Start load_profile_best_start(LoadProfile *profile, const StartSearch *search)
@@ -372,10 +438,8 @@ Start load_profile_best_start(LoadProfile *profile, const StartSearch *search)
                      .table = table_for(profile, search->demands[0].period),
                      .search = search,
                      .best_excess = INFINITY};
-    int64_t delays = min64(search->delays, survey.table->load.cycle);
 
-    footprint_trace(workspace, &profile->footprint, search->demands, search->demand_count,
-                    profile->resource_count, survey.table->load.cycle);
+    trace(profile, survey.table, search->demands, search->demand_count);
     scatter_marks(&profile->footprint);
     survey.probes = WORKSPACE_ARRAY(workspace, Probe, profile->footprint.count);
     survey.positions = WORKSPACE_ARRAY(workspace, int32_t, profile->resource_count);
@@ -383,18 +447,14 @@ Start load_profile_best_start(LoadProfile *profile, const StartSearch *search)
         survey.positions[search->disks[i]] = i + 1;
 
     for (int32_t turn = 0; turn < max64(search->disk_count, 1); turn++)
-    {
-        if (search->turn_allowed != NULL && !search->turn_allowed[turn])
-            continue;
-        aim_probes(&survey, turn);
-        for (int32_t delay = 0; delay < delays; delay++)
-        {
-            if (delay % 1024 == 0)
-                workspace->check_interrupts();
-            try_start(&survey, turn, delay);
-        }
-    }
+        if (search->turn_allowed == NULL || search->turn_allowed[turn])
+            try_turn(&survey, turn);
     workspace->release(survey.positions);
     workspace->release(survey.probes);
     return survey.best;
+}
+
+int64_t load_profile_effort(const LoadProfile *profile)
+{
+    return profile->effort;
 }

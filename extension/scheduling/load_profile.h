@@ -19,7 +19,7 @@
 /* Loads stop rising here, and a larger capacity counts as just under it. */
 #define LOAD_CEILING (INT64_C(1) << 55)
 
-/* As `longest_cycle`: as long as memory allows, which is 2^20 rounds over the resources. */
+/* As `longest_cycle`: as long as memory allows. */
 #define ANY_CYCLE INT64_MAX
 
 typedef struct LoadProfile LoadProfile;
@@ -50,6 +50,9 @@ typedef struct Start
     int64_t missing;  /* by how much that resource falls short; zero if the demands fit */
 } Start;
 
+/* The longest cycle that memory allows: 2^20 rounds, shared among the resources. */
+int64_t load_profile_longest_cycle(int32_t resource_count);
+
 /* A search takes time in proportion to the resources times `longest_cycle`, at worst. */
 LoadProfile *load_profile_create(const Workspace *workspace, const int64_t *capacities,
                                  int32_t resource_count, int64_t longest_cycle);
@@ -65,9 +68,13 @@ int64_t load_profile_peak(const LoadProfile *profile, int32_t resource);
 bool load_profile_is_exact(const LoadProfile *profile);
 
 /*
- * The start that leaves the fullest resource it touches least full; of equals, the lowest turn
- * and then the shortest delay. If any start fits, this one does. It adds no load.
+ * The start that leaves the fullest resource it touches least full. If any start fits, this one
+ * does. Of equals, it is the one whose first demand best abuts other load, which keeps gaps in one
+ * piece; then the lowest turn, then the shortest delay. It adds no load.
  */
 Start load_profile_best_start(LoadProfile *profile, const StartSearch *search);
+
+/* The steps taken so far, each worth a nanosecond or so: a clock that reads the same every time. */
+int64_t load_profile_effort(const LoadProfile *profile);
 
 #endif

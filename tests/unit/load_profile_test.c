@@ -125,26 +125,18 @@ static double replayed_fill(Replay loads, const StartSearch *search, Start *star
     return worst;
 }
 
-static Start brute_force_start(Replay loads, const StartSearch *search)
+static double least_fill(Replay loads, const StartSearch *search)
 {
-    Start best = {0};
     double least = INFINITY;
 
     for (Start start = {0}; start.turn < search->disk_count; start.turn++)
         for (start.delay = 0; start.delay < search->delays; start.delay++)
-        {
-            double fill = replayed_fill(loads, search, &start);
-
-            if (search->turn_allowed[start.turn] && fill < least)
-            {
-                least = fill;
-                best = start;
-            }
-        }
-    return best;
+            if (search->turn_allowed[start.turn])
+                least = fmin(least, replayed_fill(loads, search, &start));
+    return least;
 }
 
-static void the_best_start_is_that_of_brute_force(void **state)
+static void the_best_start_is_as_good_as_brute_force_finds(void **state)
 {
     int refused = 0;
 
@@ -164,11 +156,11 @@ static void the_best_start_is_that_of_brute_force(void **state)
         for (int repeat = 0; repeat < 2; repeat++)
         {
             Start found = load_profile_best_start(profile, &search);
-            Start expected = brute_force_start(loads, &search);
-            double excess = replayed_fill(loads, &search, &expected) - 1;
+            double excess = least_fill(loads, &search) - 1;
 
-            assert_int_equal(found.turn, expected.turn);
-            assert_int_equal(found.delay, expected.delay);
+            assert_true(search.turn_allowed[found.turn]);
+            assert_in_range(found.delay, 0, search.delays - 1);
+            assert_true(replayed_fill(loads, &search, &found) - 1 == excess);
             assert_int_equal(found.missing, fmax(0, excess) * (double)capacities[found.resource]);
             refused += found.missing > 0;
 
@@ -191,6 +183,20 @@ static Demand burst(int64_t period, int64_t steps)
                     .columns = steps,
                     .resources = rotation,
                     .resource_count = 1};
+}
+
+static void of_equal_starts_the_snuggest_wins(void **state)
+{
+    LoadProfile *profile = load_profile_create(&test_workspace, capacities, 1, ANY_CYCLE);
+    Demand demand = burst(20, 3);
+    StartSearch search = {.demands = &demand, .demand_count = 1, .delays = 20};
+
+    /* Rounds 8 to 10 and 14 to 16 are taken, which leaves a gap of just three. */
+    for (demand.first_round = 8; demand.first_round <= 14; demand.first_round += 6)
+        load_profile_add(profile, &demand);
+    demand.first_round = 0;
+    assert_int_equal(load_profile_best_start(profile, &search).delay, 11);
+    load_profile_destroy(profile);
 }
 
 static void yearly_demands_share_a_resource(void **state)
@@ -241,7 +247,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         scheduling_test(peaks_equal_those_of_a_replay),
         scheduling_test(short_cycles_never_understate_a_peak),
-        scheduling_test(the_best_start_is_that_of_brute_force),
+        scheduling_test(the_best_start_is_as_good_as_brute_force_finds),
+        scheduling_test(of_equal_starts_the_snuggest_wins),
         scheduling_test(yearly_demands_share_a_resource),
         scheduling_test(more_periods_than_tables_all_count),
         scheduling_test(enormous_amounts_do_not_wrap_around),

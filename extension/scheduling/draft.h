@@ -1,0 +1,27 @@
+/*
+ * A draft: a plan in the making, to which offers are added one by one at their least loaded start.
+ *
+ * To save work, a draft counts time in grains, runs of rounds whose length divides every period.
+ * Showings start at the start of a grain, and are charged to the end of their last.
+ */
+#ifndef REEL_DRAFT_H
+#define REEL_DRAFT_H
+
+#include "extension/scheduling/planner.h"
+
+typedef struct Draft Draft;
+
+/*
+ * Starts from the line-up's fixed demands and those of the bookings that are scheduled. The rest
+ * give the periods that their offers will have. The draft writes to the bookings from then on.
+ */
+Draft *draft_create(const Workspace *workspace, const LineUp *line_up, Booking *bookings);
+void draft_destroy(Draft *draft);
+
+/* Schedules an offer, or records its shortage. */
+void draft_offer(Draft *draft, int32_t index);
+
+/* The steps taken so far, each worth a nanosecond or so. */
+int64_t draft_effort(const Draft *draft);
+
+#endif

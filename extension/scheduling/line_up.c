@@ -1,0 +1,226 @@
+#include "extension/scheduling/line_up.h"
+
+#include <string.h>
+
+#include "extension/scheduling/arithmetic.h"
+#include "extension/scheduling/ranking.h"
+
+int64_t pool_capacity(const LineUp *line_up, Pool pool)
+{
+    int64_t bytes = 0;
+
+    if (pool == POOL_MEMORY)
+        return line_up->memory_bytes;
+    if (pool == POOL_NETWORK)
+        return line_up->network_rate;
+    if (pool == POOL_DISK_TIME)
+        return line_up->disk_count * disk_budget_ns(&line_up->model, line_up->round_us);
+    for (int32_t disk = 0; disk < line_up->disk_count && bytes != UNLIMITED; disk++)
+        bytes = saturating_add(bytes, line_up->free_bytes[disk]);
+    return bytes;
+}
+
+int32_t stripe_count(const LineUp *line_up, const Offer *offer)
+{
+    if (line_up->layout == LAYOUT_CLUSTERED)
+        return 1;
+    return offer->disk_count > 0 ? offer->disk_count : line_up->disk_count;
+}
+
+int32_t stripe_disk(const LineUp *line_up, const Offer *offer, int32_t first_disk, int64_t stripe)
+{
+    if (offer->disk_count > 0)
+        return offer->disks[stripe % offer->disk_count];
+    return (int32_t)((first_disk + stripe) % line_up->disk_count);
+}
+
+/* The number of disks that take part in each read. */
+static int32_t read_width(const LineUp *line_up, const Offer *offer)
+{
+    return line_up->layout == LAYOUT_FINE ? stripe_count(line_up, offer) : 1;
+}
+
+Reading offer_reading(const LineUp *line_up, const Offer *offer, int64_t period)
+{
+    int64_t rows = offer_rows(offer, period);
+    int64_t units = offer->conventional ? 1 : rows;
+    Reading reading = {
+        .rounds = offer->conventional ? offer->length : offer_columns(offer, period),
+        .read_ns = offer_read_ns(offer, &line_up->model, units, read_width(line_up, offer)),
+    };
+
+    if (line_up->reserve_idle_rounds && line_up->layout != LAYOUT_COARSE)
+        reading.rounds = ceil_div(reading.rounds, period) * period;
+    return reading;
+}
+
+static double mean_use(const LineUp *line_up, const Offer *offer, int64_t period, Pool pool)
+{
+    double showings = (double)(offer->length + line_up->linger_rounds) / (double)period;
+
+    if (pool == POOL_STORAGE)
+        return (double)offer->size_bytes;
+    if (pool == POOL_MEMORY)
+        return showings * (double)offer->buffer_bytes;
+    if (pool == POOL_NETWORK)
+        return showings * (double)offer->send_rate;
+
+    Reading reading = offer_reading(line_up, offer, period);
+
+    return (double)reading.read_ns * read_width(line_up, offer) * (double)reading.rounds /
+           (double)period;
+}
+
+double pool_share(const LineUp *line_up, const Offer *offer, int64_t period, Pool pool)
+{
+    int64_t capacity = pool_capacity(line_up, pool);
+
+    if (capacity == UNLIMITED)
+        return 0;
+    return mean_use(line_up, offer, period, pool) / (double)max64(capacity, 1);
+}
+
+static Pool pool_of(const LineUp *line_up, int32_t resource)
+{
+    if (resource < line_up->disk_count)
+        return POOL_DISK_TIME;
+    return resource == MEMORY_RESOURCE(line_up) ? POOL_MEMORY : POOL_NETWORK;
+}
+
+double fixed_share(const LineUp *line_up, Pool pool)
+{
+    double use = 0;
+
+    for (int32_t i = 0; i < line_up->fixed_count; i++)
+    {
+        const Demand *demand = &line_up->fixed[i];
+
+        if (pool_of(line_up, demand->resources[0]) == pool)
+            use += (double)demand->amount * (demand->together ? demand->resource_count : 1) *
+                   (double)demand->steps / (double)demand->period;
+    }
+    return use / (double)max64(pool_capacity(line_up, pool), 1);
+}
+
+/* Of the first `columns` columns, how many fall on a stripe. */
+static int64_t columns_on(int64_t columns, int32_t stripe, int32_t stripes)
+{
+    return columns / stripes + (stripe < columns % stripes);
+}
+
+/* No stripe is larger than the first. */
+static int64_t stripe_bytes(const LineUp *line_up, const Offer *offer, int64_t period,
+                            int32_t stripe)
+{
+    int32_t stripes = stripe_count(line_up, offer);
+
+    if (line_up->layout != LAYOUT_COARSE)
+        return ceil_div(offer->size_bytes, stripes);
+
+    int64_t columns = offer->conventional ? offer->length : period;
+    int64_t units = offer->length / columns * columns_on(columns, stripe, stripes) +
+                    columns_on(offer->length % columns, stripe, stripes);
+
+    return min64(offer->size_bytes, saturating_multiply(units, offer->unit_bytes));
+}
+
+Space space_create(const Workspace *workspace, const LineUp *line_up)
+{
+    Space space = {line_up, WORKSPACE_ARRAY(workspace, int64_t, line_up->disk_count)};
+
+    memcpy(space.free_bytes, line_up->free_bytes, sizeof(int64_t) * (size_t)line_up->disk_count);
+    return space;
+}
+
+void space_destroy(const Workspace *workspace, Space *space)
+{
+    workspace->release(space->free_bytes);
+}
+
+bool space_is_ample(const Space *space, const Offer *offer, int64_t period)
+{
+    int64_t largest = stripe_bytes(space->line_up, offer, period, 0);
+
+    for (int32_t disk = 0; disk < space->line_up->disk_count; disk++)
+        if (space->free_bytes[disk] < largest)
+            return false;
+    return true;
+}
+
+Shortage space_shortage(const Space *space, const Offer *offer, const Booking *booking)
+{
+    const LineUp *line_up = space->line_up;
+    Shortage worst = {.kind = SHORT_OF_NOTHING};
+
+    for (int32_t stripe = 0; stripe < stripe_count(line_up, offer); stripe++)
+    {
+        int32_t disk = stripe_disk(line_up, offer, booking->disk, stripe);
+        int64_t missing =
+            stripe_bytes(line_up, offer, booking->period, stripe) - space->free_bytes[disk];
+
+        if (missing > worst.missing)
+            worst = (Shortage){SHORT_OF_STORAGE, disk, missing};
+    }
+    return worst;
+}
+
+void space_take(Space *space, const Offer *offer, const Booking *booking)
+{
+    const LineUp *line_up = space->line_up;
+
+    for (int32_t stripe = 0; stripe < stripe_count(line_up, offer); stripe++)
+    {
+        int32_t disk = stripe_disk(line_up, offer, booking->disk, stripe);
+
+        if (space->free_bytes[disk] != UNLIMITED)
+            space->free_bytes[disk] -= stripe_bytes(line_up, offer, booking->period, stripe);
+    }
+}
+
+void clear_plan(const LineUp *line_up, Booking *bookings)
+{
+    for (int32_t i = 0; i < line_up->offer_count; i++)
+        bookings[i] = (Booking){.period = line_up->offers[i].period};
+}
+
+bool plan_is_complete(const LineUp *line_up, const Booking *bookings)
+{
+    for (int32_t i = 0; i < line_up->offer_count; i++)
+        if (!bookings[i].scheduled)
+            return false;
+    return true;
+}
+
+/* What `rival` gains over `best` at the highest priority at which they differ in value. */
+static double value_gained(const Workspace *workspace, const LineUp *line_up, const Booking *best,
+                           const Booking *rival)
+{
+    Rank *differences = WORKSPACE_ARRAY(workspace, Rank, line_up->offer_count);
+    int32_t count = 0;
+    double gain = 0;
+
+    for (int32_t i = 0; i < line_up->offer_count; i++)
+        if (best[i].scheduled != rival[i].scheduled)
+            differences[count++] = (Rank){.keys = {line_up->offers[i].priority}, .index = i};
+    sort_ranks(differences, count);
+
+    for (int32_t i = 0; i < count; i++)
+    {
+        int32_t index = differences[i].index;
+
+        if (gain != 0 && differences[i].keys[0] != differences[i - 1].keys[0])
+            break;
+        gain += (rival[index].scheduled ? 1 : -1) * offer_value(&line_up->offers[index]);
+    }
+    workspace->release(differences);
+    return gain;
+}
+
+bool keep_better_plan(const Workspace *workspace, const LineUp *line_up, Booking *best,
+                      const Booking *rival)
+{
+    if (value_gained(workspace, line_up, best, rival) <= 0)
+        return false;
+    memcpy(best, rival, sizeof(Booking) * (size_t)line_up->offer_count);
+    return true;
+}

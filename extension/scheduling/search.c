@@ -1,0 +1,242 @@
+#include "extension/scheduling/search.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "extension/scheduling/draft.h"
+#include "extension/scheduling/line_up.h"
+#include "extension/scheduling/ranking.h"
+
+/* No pass or trade begins after this much effort. It counts a draft's, and some for each offer. */
+#define EFFORT_FOR_PASSES 700000000
+#define EFFORT_FOR_TRADES 150000000
+#define EFFORT_PER_OFFER 200
+
+#define OFFERS_PER_TRADE 4 /* a small line-up has few trades worth trying */
+#define DROPPED_IN_TRADE 20
+#define TRIED_IN_TRADE 40
+
+/* The shares of the array that a core may fill, the most promising first. */
+static const double fills[] = {0.96, 0.98, 0.94, 0, 1, 0.91, 0.97, 0.95, 0.99, 0.87};
+
+typedef enum CoreOrder
+{
+    COSTLIEST_READ,
+    COSTLIEST_READ_BY_PERIOD,
+    COSTLY_AND_LONG,
+    LONGEST_RUN,
+    CORE_ORDERS
+} CoreOrder;
+
+typedef struct Search
+{
+    const Workspace *workspace;
+    const LineUp *line_up;
+    const Booking *unscheduled;
+    const Rank *densest; /* every offer, by priority and then density */
+    Rank *order;
+    Booking *trial;
+    Booking *best;
+    int64_t effort;
+    uint64_t random;
+} Search;
+
+static Rank *by_density(const Workspace *workspace, const LineUp *line_up, const Booking *bookings)
+{
+    Rank *order = WORKSPACE_ARRAY(workspace, Rank, line_up->offer_count);
+
+    for (int32_t i = 0; i < line_up->offer_count; i++)
+    {
+        const Offer *offer = &line_up->offers[i];
+        double share = 0;
+
+        workspace->check_interrupts();
+        for (Pool pool = 0; pool < POOL_COUNT; pool++)
+            share = fmax(share, pool_share(line_up, offer, bookings[i].period, pool));
+        order[i] = (Rank){.keys = {offer->priority, offer_value(offer) / share}, .index = i};
+    }
+    sort_ranks(order, line_up->offer_count);
+    return order;
+}
+
+/* Offers the first `count` of an order that are not yet scheduled, and returns the effort. */
+static int64_t draft_in_order(const Workspace *workspace, const LineUp *line_up, const Rank *order,
+                              int32_t count, Booking *bookings)
+{
+    Draft *draft = draft_create(workspace, line_up, bookings);
+
+    for (int32_t i = 0; i < count; i++)
+        if (!bookings[order[i].index].scheduled)
+            draft_offer(draft, order[i].index);
+
+    int64_t effort = draft_effort(draft) + (int64_t)line_up->offer_count * EFFORT_PER_OFFER;
+
+    draft_destroy(draft);
+    return effort;
+}
+
+static void copy_plan(const Search *search, Booking *to, const Booking *from)
+{
+    memcpy(to, from, sizeof(Booking) * (size_t)search->line_up->offer_count);
+}
+
+static void draft_trial(Search *search, int32_t count)
+{
+    search->effort +=
+        draft_in_order(search->workspace, search->line_up, search->order, count, search->trial);
+    keep_better_plan(search->workspace, search->line_up, search->best, search->trial);
+}
+
+static bool may_go_on(const Search *search, int64_t most_effort)
+{
+    return search->effort < most_effort && !plan_is_complete(search->line_up, search->best);
+}
+
+static int32_t core_size(const Search *search, double fill)
+{
+    const LineUp *line_up = search->line_up;
+    int32_t size = line_up->offer_count;
+
+    for (Pool pool = 0; pool < POOL_COUNT; pool++)
+    {
+        double used = fixed_share(line_up, pool);
+
+        for (int32_t i = 0; i < size; i++)
+        {
+            int32_t index = search->densest[i].index;
+
+            search->workspace->check_interrupts();
+            used += pool_share(line_up, &line_up->offers[index], search->unscheduled[index].period,
+                               pool);
+            if (used > fill)
+                size = i;
+        }
+    }
+    return size;
+}
+
+static Rank core_rank(const Search *search, int32_t index, CoreOrder order)
+{
+    const Offer *offer = &search->line_up->offers[index];
+    int64_t period = search->unscheduled[index].period;
+    Reading reading = offer_reading(search->line_up, offer, period);
+    double cost = (double)reading.read_ns;
+    double rounds = (double)reading.rounds;
+
+    /* An offer with a pinned phase has little choice, so the others should work around it. */
+    double precedence = offer->priority + (offer->phase_pinned ? 0.5 : 0);
+
+    switch (order)
+    {
+        case COSTLIEST_READ:
+            return (Rank){{precedence, cost, rounds, (double)-period}, index};
+        case COSTLIEST_READ_BY_PERIOD:
+            return (Rank){{precedence, cost, (double)-period, rounds}, index};
+        case COSTLY_AND_LONG:
+            return (Rank){{precedence, cost * sqrt(sqrt(rounds)), (double)-period}, index};
+        default:
+            return (Rank){{precedence, rounds, cost, (double)-period}, index};
+    }
+}
+
+static void run_pass(Search *search, int32_t core, CoreOrder order)
+{
+    for (int32_t i = 0; i < search->line_up->offer_count; i++)
+        search->order[i] =
+            i < core ? core_rank(search, search->densest[i].index, order) : search->densest[i];
+    sort_ranks(search->order, core);
+    copy_plan(search, search->trial, search->unscheduled);
+    draft_trial(search, search->line_up->offer_count);
+}
+
+static void run_passes(Search *search)
+{
+    int32_t cores[sizeof(fills) / sizeof(fills[0])];
+
+    for (size_t i = 0; i < sizeof(fills) / sizeof(fills[0]); i++)
+    {
+        cores[i] = core_size(search, fills[i]);
+
+        int orders = cores[i] > 1 ? CORE_ORDERS : 1;
+
+        for (size_t earlier = 0; earlier < i; earlier++)
+            if (cores[earlier] == cores[i])
+                orders = 0;
+        for (int order = 0; order < orders && may_go_on(search, EFFORT_FOR_PASSES); order++)
+            run_pass(search, cores[i], (CoreOrder)order);
+    }
+}
+
+/* From zero to just under one. The generator is Knuth's MMIX. */
+static double random_fraction(Search *search)
+{
+    search->random = search->random * UINT64_C(6364136223846793005) + UINT64_C(1442695040888963407);
+    return ldexp((double)(search->random >> 11), -53);
+}
+
+static Rank trade_rank(Search *search, int32_t index)
+{
+    const Offer *offer = &search->line_up->offers[index];
+
+    return (Rank){{offer->priority, offer_value(offer) * (1 + random_fraction(search) / 5)}, index};
+}
+
+static void run_trade(Search *search)
+{
+    int32_t offer_count = search->line_up->offer_count;
+    int32_t count = 0;
+
+    copy_plan(search, search->trial, search->best);
+    for (int32_t i = 0; i < offer_count && count < TRIED_IN_TRADE; i++)
+        if (!search->trial[search->densest[i].index].scheduled && random_fraction(search) < 0.25)
+            search->order[count++] = trade_rank(search, search->densest[i].index);
+
+    int32_t enough = count + DROPPED_IN_TRADE;
+
+    for (int32_t i = offer_count - 1; i >= 0 && count < enough; i--)
+    {
+        Booking *booking = &search->trial[search->densest[i].index];
+
+        if (booking->scheduled && random_fraction(search) < 0.1)
+        {
+            booking->scheduled = false;
+            search->order[count++] = trade_rank(search, search->densest[i].index);
+        }
+    }
+    sort_ranks(search->order, count);
+    draft_trial(search, count);
+}
+
+void search_for_plan(const Workspace *workspace, const LineUp *line_up, const Booking *unscheduled,
+                     Booking *best)
+{
+    if (plan_is_complete(line_up, best))
+        return;
+
+    Rank *densest = by_density(workspace, line_up, unscheduled);
+    Search search = {.workspace = workspace,
+                     .line_up = line_up,
+                     .unscheduled = unscheduled,
+                     .densest = densest,
+                     .order = WORKSPACE_ARRAY(workspace, Rank, line_up->offer_count),
+                     .trial = WORKSPACE_ARRAY(workspace, Booking, line_up->offer_count),
+                     .best = best};
+
+    run_passes(&search);
+    search.effort = 0;
+    for (int32_t trades = line_up->offer_count / OFFERS_PER_TRADE;
+         trades > 0 && may_go_on(&search, EFFORT_FOR_TRADES); trades--)
+        run_trade(&search);
+
+    workspace->release(search.trial);
+    workspace->release(search.order);
+    workspace->release(densest);
+}
+
+void top_up_plan(const Workspace *workspace, const LineUp *line_up, Booking *bookings)
+{
+    Rank *densest = by_density(workspace, line_up, bookings);
+
+    draft_in_order(workspace, line_up, densest, line_up->offer_count, bookings);
+    workspace->release(densest);
+}
