@@ -1,0 +1,22 @@
+/* Choosing the ranges of a volume that a strip goes into. */
+#ifndef REEL_DISK_ALLOCATE_H
+#define REEL_DISK_ALLOCATE_H
+
+#include "storage/disk/layout.h"
+
+typedef struct Range
+{
+    int64_t start;
+    int64_t size;
+} Range;
+
+/*
+ * Appends to a map the extents of one strip, which come after those of earlier strips. The strip
+ * goes into the first gap that holds it whole, or failing that into several, a whole number of
+ * columns in each. `taken` is sorted here, and may overlap. The map must have room for
+ * taken_count + 1 more extents. False if the gaps are too few or too small.
+ */
+bool allocate_strip(UnitMap *map, int32_t strip, int64_t capacity, Range *taken,
+                    int32_t taken_count);
+
+#endif

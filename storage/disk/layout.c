@@ -1,0 +1,195 @@
+#define _GNU_SOURCE 1
+
+#include <endian.h>
+#include <string.h>
+
+#include "storage/disk/layout.h"
+#include "storage/disk/volume.h"
+
+/* The stored units: the magic number, a version, then each unit's end and checksum. */
+#define UNITS_MAGIC "REELUNIT"
+#define UNITS_VERSION 1
+#define WORD_BYTES sizeof(uint64_t)
+
+static void put_word(uint8_t *bytes, int64_t number, uint64_t value)
+{
+    value = htole64(value);
+    memcpy(bytes + number * WORD_BYTES, &value, WORD_BYTES);
+}
+
+static uint64_t get_word(const uint8_t *bytes, int64_t number)
+{
+    uint64_t value;
+
+    memcpy(&value, bytes + number * WORD_BYTES, WORD_BYTES);
+    return le64toh(value);
+}
+
+int32_t first_column_on(const Geometry *geometry, int32_t strip)
+{
+    return geometry->layout == LAYOUT_COARSE ? strip : 0;
+}
+
+int32_t column_step(const Geometry *geometry)
+{
+    return geometry->layout == LAYOUT_COARSE ? geometry->width : 1;
+}
+
+int32_t pieces_per_unit(const Geometry *geometry)
+{
+    return geometry->layout == LAYOUT_FINE ? geometry->width : 1;
+}
+
+int64_t unit_map_piece_size(const UnitMap *map, int32_t unit)
+{
+    int32_t pieces = pieces_per_unit(&map->geometry);
+
+    return round_up_to_block((map->units[unit].size + pieces - 1) / pieces);
+}
+
+int64_t unit_map_column_size(const UnitMap *map, int32_t column)
+{
+    int64_t size = 0;
+
+    for (int32_t unit = column; unit < map->geometry.unit_count; unit += map->geometry.columns)
+        size += unit_map_piece_size(map, unit);
+    return size;
+}
+
+/* Under the fine layout all strips have the same shape, so one offset serves them all. */
+static void arrange_in_strips(UnitMap *map)
+{
+    const Geometry *geometry = &map->geometry;
+    int64_t filled[MOST_STRIPS] = {0};
+
+    for (int32_t column = 0; column < geometry->columns; column++)
+        for (int32_t unit = column; unit < geometry->unit_count; unit += geometry->columns)
+        {
+            int64_t *strip_size = &filled[column % column_step(geometry)];
+
+            map->units[unit].strip_offset = *strip_size;
+            *strip_size += unit_map_piece_size(map, unit);
+        }
+}
+
+int32_t units_in_rendition(const MediaIndex *index, int32_t stride)
+{
+    int32_t count = (int32_t)((index->length_us - 1) / (stride * ROUND_US) + 1);
+
+    /* The last frame may still be showing in a round that has no bytes of its own. */
+    while (count > 1 &&
+           media_index_offset_at(index, (count - 1) * ROUND_US * stride) == index->size)
+        count--;
+    return count;
+}
+
+void unit_map_cut(UnitMap *map, const MediaIndex *index)
+{
+    int64_t offset = 0;
+
+    for (int32_t unit = 0; unit < map->geometry.unit_count; unit++)
+    {
+        int64_t end = media_index_offset_at(index, (unit + 1) * ROUND_US * map->geometry.stride);
+
+        map->units[unit] = (Unit){.offset = offset, .size = end - offset};
+        offset = end;
+    }
+    arrange_in_strips(map);
+}
+
+size_t unit_map_stored_size(const Geometry *geometry)
+{
+    return (2 + 2 * (size_t)geometry->unit_count) * WORD_BYTES;
+}
+
+void unit_map_store(const UnitMap *map, uint8_t *bytes)
+{
+    memcpy(bytes, UNITS_MAGIC, WORD_BYTES);
+    put_word(bytes, 1, UNITS_VERSION);
+    for (int64_t i = 0; i < map->geometry.unit_count; i++)
+    {
+        put_word(bytes, 2 + 2 * i, map->units[i].offset + map->units[i].size);
+        put_word(bytes, 3 + 2 * i, map->units[i].checksum);
+    }
+}
+
+bool unit_map_load(UnitMap *map, const uint8_t *bytes, size_t size, int64_t rendition_size)
+{
+    const Geometry *geometry = &map->geometry;
+    int64_t offset = 0;
+
+    if (geometry->width < 1 || geometry->width > MOST_STRIPS || geometry->stride < 1 ||
+        geometry->columns < 1 || geometry->columns > geometry->unit_count ||
+        size != unit_map_stored_size(geometry) || memcmp(bytes, UNITS_MAGIC, WORD_BYTES) != 0 ||
+        get_word(bytes, 1) != UNITS_VERSION)
+        return false;
+
+    for (int64_t i = 0; i < geometry->unit_count; i++)
+    {
+        int64_t end = (int64_t)get_word(bytes, 2 + 2 * i);
+
+        if (end < offset || end > rendition_size)
+            return false;
+        map->units[i] = (Unit){offset, end - offset, get_word(bytes, 3 + 2 * i), 0};
+        offset = end;
+    }
+    arrange_in_strips(map);
+    return offset == rendition_size;
+}
+
+/* The last extent that begins at or before a place in a strip. */
+static const Extent *extent_before(const UnitMap *map, int32_t strip, int64_t strip_offset)
+{
+    int32_t low = 0;
+    int32_t high = map->extent_count;
+
+    while (low < high)
+    {
+        int32_t middle = low + (high - low) / 2;
+        const Extent *extent = &map->extents[middle];
+
+        if (extent->strip < strip ||
+            (extent->strip == strip && extent->strip_offset <= strip_offset))
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low > 0 && map->extents[low - 1].strip == strip ? &map->extents[low - 1] : NULL;
+}
+
+bool unit_map_piece(const UnitMap *map, int32_t unit, int32_t number, Piece *piece)
+{
+    const Geometry *geometry = &map->geometry;
+    int64_t strip_offset = map->units[unit].strip_offset;
+    const Extent *extent;
+
+    piece->strip = number + unit % geometry->columns % column_step(geometry);
+    piece->size = unit_map_piece_size(map, unit);
+    piece->unit_offset = number * piece->size;
+    piece->start = 0;
+    if (piece->size == 0)
+        return true;
+
+    extent = extent_before(map, piece->strip, strip_offset);
+    if (extent == NULL || strip_offset + piece->size > extent->strip_offset + extent->size)
+        return false;
+    piece->start = extent->start + strip_offset - extent->strip_offset;
+    return true;
+}
+
+int32_t unit_map_unit_at(const UnitMap *map, int64_t offset)
+{
+    int32_t low = 0;
+    int32_t high = map->geometry.unit_count - 1;
+
+    while (low < high)
+    {
+        int32_t middle = low + (high - low) / 2;
+
+        if (map->units[middle].offset + map->units[middle].size <= offset)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}

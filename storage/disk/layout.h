@@ -1,0 +1,100 @@
+/*
+ * Where the units of a placement lie.
+ *
+ * Units form a matrix: unit u is in row u / columns and column u % columns, and a column is stored
+ * in one piece. With a program's period as the number of columns, the units that its overlapping
+ * showings need in one round are one contiguous read (Özden, Biliris, Rastogi and Silberschatz).
+ * With as many columns as units, the placement is the conventional one.
+ *
+ * A strip is what one disk holds, column after column. Extents map strips to ranges of volumes,
+ * and never divide a column.
+ */
+#ifndef REEL_DISK_LAYOUT_H
+#define REEL_DISK_LAYOUT_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "storage/media/index.h"
+
+#define MOST_STRIPS 256
+
+typedef enum Layout
+{
+    LAYOUT_CLUSTERED, /* one strip */
+    LAYOUT_FINE,      /* every strip has an equal share of each unit */
+    LAYOUT_COARSE,    /* column j is on strip j % width */
+} Layout;
+
+typedef struct Geometry
+{
+    Layout layout;
+    int32_t width; /* the number of strips */
+    int32_t columns;
+    int32_t stride; /* the rounds for which a unit plays */
+    int32_t unit_count;
+} Geometry;
+
+typedef struct Unit
+{
+    int64_t offset; /* in the rendition */
+    int64_t size;
+    uint64_t checksum; /* XXH3, seeded with the placement's id so that stale bytes fail it */
+    int64_t strip_offset;
+} Unit;
+
+typedef struct Extent
+{
+    int32_t strip;
+    int64_t strip_offset;
+    int64_t start; /* in the volume */
+    int64_t size;
+} Extent;
+
+/* The caller owns the arrays. Extents are sorted by strip, then by strip_offset. */
+typedef struct UnitMap
+{
+    Geometry geometry;
+    Unit *units;
+    Extent *extents;
+    int32_t extent_count;
+} UnitMap;
+
+/* The part of a unit that is on one strip, padded to whole blocks. */
+typedef struct Piece
+{
+    int32_t strip;
+    int64_t unit_offset;
+    int64_t start; /* in the volume */
+    int64_t size;
+} Piece;
+
+int32_t units_in_rendition(const MediaIndex *index, int32_t stride);
+
+/* Fills in the units of a map, but for their checksums, so that each holds its rounds' bytes. */
+void unit_map_cut(UnitMap *map, const MediaIndex *index);
+
+/* The stored form of the units. Loading is false unless they cover exactly `rendition_size`. */
+size_t unit_map_stored_size(const Geometry *geometry);
+void unit_map_store(const UnitMap *map, uint8_t *bytes);
+bool unit_map_load(UnitMap *map, const uint8_t *bytes, size_t size, int64_t rendition_size);
+
+/* The columns on a strip are first, first + step, and so on. */
+int32_t first_column_on(const Geometry *geometry, int32_t strip);
+int32_t column_step(const Geometry *geometry);
+
+/* What a column takes on each strip that it is on. */
+int64_t unit_map_column_size(const UnitMap *map, int32_t column);
+
+/* Every unit has this many pieces, of equal size. */
+int32_t pieces_per_unit(const Geometry *geometry);
+int64_t unit_map_piece_size(const UnitMap *map, int32_t unit);
+
+/* False if no extent holds the piece. */
+bool unit_map_piece(const UnitMap *map, int32_t unit, int32_t number, Piece *piece);
+
+/* The unit that holds a byte of the rendition. */
+int32_t unit_map_unit_at(const UnitMap *map, int64_t offset);
+
+#endif

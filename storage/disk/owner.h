@@ -1,0 +1,46 @@
+/*
+ * The owner of a disk: a thread through which all of a volume's traffic goes, so that a disk that
+ * stalls holds up nothing else. It calls nothing of PostgreSQL's and takes no signal.
+ *
+ * Each round it makes one sweep of the booked reads. Other jobs wait, in order, for slack: one
+ * begins only when the sweep is over and the model says that it will end within the round.
+ *
+ * No function here waits for the disk.
+ */
+#ifndef REEL_DISK_OWNER_H
+#define REEL_DISK_OWNER_H
+
+#include "storage/disk/job.h"
+#include "storage/disk/volume.h"
+
+typedef struct DiskOwner DiskOwner;
+
+typedef struct DiskStatus
+{
+    int64_t sweep_us; /* of the last round */
+    int64_t longest_sweep_us;
+    int64_t reads; /* contiguous ones, in sweeps */
+    int64_t bytes_read;
+    int64_t overruns;
+    bool direct;
+    bool io_uring;
+    int error; /* why the volume is not open; it is tried again each round */
+} DiskStatus;
+
+/* The clock that rounds follow, in microseconds since the Unix epoch. */
+int64_t wall_clock_us(void);
+
+/* NULL if no thread can be had. */
+DiskOwner *disk_owner_start(const VolumeSpec *spec, Mailbox *mailbox);
+
+/* The thread finishes its jobs, closes the volume and frees the owner. */
+void disk_owner_stop(DiskOwner *owner);
+
+/* Called once in every round, with its booked reads, which are taken out of the list. */
+void disk_owner_sweep(DiskOwner *owner, int64_t round, JobList *reads);
+
+void disk_owner_use_slack(DiskOwner *owner, DiskJob *job);
+
+DiskStatus disk_owner_status(DiskOwner *owner);
+
+#endif

@@ -1,0 +1,50 @@
+/*
+ * The buffer pool: a fixed number of equal pages. A buffer is made of scattered pages, so the pool
+ * cannot fragment, and a sum of page counts is all that admission has to check.
+ *
+ * One thread takes and returns buffers; any thread may fill or read one.
+ */
+#ifndef REEL_DISK_POOL_H
+#define REEL_DISK_POOL_H
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <sys/uio.h>
+
+#define PAGE_BYTES (INT64_C(32) * 1024)
+
+typedef struct Pool Pool;
+
+typedef struct PoolBuffer
+{
+    int64_t page_count;
+    uint8_t *pages[];
+} PoolBuffer;
+
+static inline int64_t pages_for(int64_t bytes)
+{
+    return (bytes + PAGE_BYTES - 1) / PAGE_BYTES;
+}
+
+/* A page takes real memory only from its first use. NULL if there is no address space. */
+Pool *pool_create(int64_t bytes);
+
+void pool_destroy(Pool *pool);
+
+/* NULL if too few pages are free. */
+PoolBuffer *pool_take(Pool *pool, int64_t bytes);
+
+void pool_return(Pool *pool, PoolBuffer *buffer);
+
+int64_t pool_used_bytes(const Pool *pool);
+
+int64_t pool_peak_bytes(const Pool *pool);
+
+/* Describes as much of a range of a buffer as `most` parts can, and gives the number of parts. */
+int buffer_parts(const PoolBuffer *buffer, int64_t offset, int64_t size, struct iovec *parts,
+                 int most);
+
+/* XXH3 of a buffer's first bytes. */
+uint64_t buffer_checksum(const PoolBuffer *buffer, int64_t size, uint64_t seed);
+
+#endif

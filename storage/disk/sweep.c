@@ -1,0 +1,225 @@
+#define _GNU_SOURCE 1
+
+#include <errno.h>
+#include <liburing.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "storage/disk/sweep.h"
+#include "storage/disk/volume.h"
+
+#define BATCH_RUNS 32
+#define BATCH_PARTS (4 * IOV_MAX)
+
+/* Jobs that touch, as one read. */
+typedef struct Run
+{
+    JobList jobs;
+    int64_t start;
+    int64_t size;
+    struct iovec *parts;
+    int part_count; /* zero if its one job has too many for a single call */
+    bool whole;     /* every byte has been read */
+} Run;
+
+struct Sweeper
+{
+    struct io_uring ring;
+    bool has_ring;
+    Run runs[BATCH_RUNS];
+    struct iovec parts[BATCH_PARTS];
+};
+
+Sweeper *sweeper_create(bool try_io_uring)
+{
+    Sweeper *sweeper = malloc(sizeof(Sweeper));
+
+    if (sweeper != NULL)
+        sweeper->has_ring = try_io_uring && io_uring_queue_init(BATCH_RUNS, &sweeper->ring, 0) == 0;
+    return sweeper;
+}
+
+static void close_ring(Sweeper *sweeper)
+{
+    if (sweeper->has_ring)
+        io_uring_queue_exit(&sweeper->ring);
+    sweeper->has_ring = false;
+}
+
+void sweeper_destroy(Sweeper *sweeper)
+{
+    close_ring(sweeper);
+    free(sweeper);
+}
+
+bool sweeper_uses_io_uring(const Sweeper *sweeper)
+{
+    return sweeper->has_ring;
+}
+
+static int move_part(int fd, JobKind kind, struct iovec part, int64_t start)
+{
+    for (size_t moved = 0; moved < part.iov_len;)
+    {
+        uint8_t *bytes = (uint8_t *)part.iov_base + moved;
+        int64_t offset = volume_file_offset(start) + (int64_t)moved;
+        ssize_t count = kind == JOB_READ ? pread(fd, bytes, part.iov_len - moved, offset)
+                                         : pwrite(fd, bytes, part.iov_len - moved, offset);
+
+        if (count == 0)
+            return VOLUME_CUT_SHORT;
+        if (count > 0)
+            moved += count;
+        else if (errno != EINTR)
+            return errno;
+    }
+    return 0;
+}
+
+void run_job(int fd, DiskJob *job)
+{
+    int64_t start = job->start;
+
+    job->error = job->kind == JOB_SYNC && fdatasync(fd) != 0 ? errno : 0;
+    for (int i = 0; i < job->part_count && job->error == 0; i++)
+    {
+        job->error = move_part(fd, job->kind, job->parts[i], start);
+        start += (int64_t)job->parts[i].iov_len;
+    }
+}
+
+static void move_first(JobList *from, JobList *to)
+{
+    DiskJob *job = STAILQ_FIRST(from);
+
+    STAILQ_REMOVE_HEAD(from, link);
+    STAILQ_INSERT_TAIL(to, job, link);
+}
+
+/* A merge sort, which needs no memory and so cannot fail in mid-round. */
+static void sort_by_position(JobList *jobs) /* NOLINT(misc-no-recursion) */
+{
+    JobList halves[2] = {STAILQ_HEAD_INITIALIZER(halves[0]), STAILQ_HEAD_INITIALIZER(halves[1])};
+
+    if (STAILQ_EMPTY(jobs) || STAILQ_NEXT(STAILQ_FIRST(jobs), link) == NULL)
+        return;
+    for (int side = 0; !STAILQ_EMPTY(jobs); side = !side)
+        move_first(jobs, &halves[side]);
+    sort_by_position(&halves[0]);
+    sort_by_position(&halves[1]);
+    while (!STAILQ_EMPTY(&halves[0]) && !STAILQ_EMPTY(&halves[1]))
+        move_first(&halves[STAILQ_FIRST(&halves[1])->start < STAILQ_FIRST(&halves[0])->start],
+                   jobs);
+    STAILQ_CONCAT(jobs, &halves[0]);
+    STAILQ_CONCAT(jobs, &halves[1]);
+}
+
+/* Takes the first job and those that follow on from it. `parts` has room for IOV_MAX. */
+static void take_run(Run *run, JobList *reads, struct iovec *parts)
+{
+    DiskJob *job = STAILQ_FIRST(reads);
+
+    *run = (Run){.start = job->start, .parts = parts};
+    STAILQ_INIT(&run->jobs);
+    if (job->part_count > IOV_MAX)
+    {
+        move_first(reads, &run->jobs);
+        return;
+    }
+    while (job != NULL && job->start == run->start + run->size &&
+           run->part_count + job->part_count <= IOV_MAX)
+    {
+        memcpy(parts + run->part_count, job->parts, job->part_count * sizeof(*parts));
+        run->part_count += job->part_count;
+        run->size += job->size;
+        move_first(reads, &run->jobs);
+        job = STAILQ_FIRST(reads);
+    }
+}
+
+static int take_batch(Sweeper *sweeper, JobList *reads)
+{
+    int run_count = 0;
+    int part_count = 0;
+
+    while (!STAILQ_EMPTY(reads) && run_count < BATCH_RUNS && part_count + IOV_MAX <= BATCH_PARTS)
+    {
+        take_run(&sweeper->runs[run_count], reads, sweeper->parts + part_count);
+        part_count += sweeper->runs[run_count++].part_count;
+    }
+    return run_count;
+}
+
+/* The kernel may reorder a batch unless its entries are linked. */
+static void read_through_ring(Sweeper *sweeper, int fd, int run_count)
+{
+    int submitted;
+
+    for (int i = 0; i < run_count; i++)
+    {
+        struct io_uring_sqe *entry = io_uring_get_sqe(&sweeper->ring);
+        Run *run = &sweeper->runs[i];
+
+        io_uring_prep_readv(entry, fd, run->parts, run->part_count, volume_file_offset(run->start));
+        io_uring_sqe_set_data(entry, run);
+        io_uring_sqe_set_flags(entry, i + 1 < run_count ? IOSQE_IO_HARDLINK : 0);
+    }
+
+    submitted = io_uring_submit_and_wait(&sweeper->ring, run_count);
+    for (int i = 0; i < submitted; i++)
+    {
+        struct io_uring_cqe *result;
+        Run *run;
+
+        /* The buffers are the kernel's until it answers, so there is no giving up. */
+        while (io_uring_wait_cqe(&sweeper->ring, &result) != 0)
+            continue;
+        run = io_uring_cqe_get_data(result);
+        run->whole = run->part_count > 0 && result->res == run->size;
+        io_uring_cqe_seen(&sweeper->ring, result);
+    }
+    if (submitted != run_count)
+        close_ring(sweeper);
+}
+
+/* After a failure each job is tried alone, so that a bad block fails only the unit on it. */
+static void finish_run(Run *run, int fd, bool tried)
+{
+    DiskJob *job;
+
+    if (!tried && run->part_count > 0)
+        run->whole =
+            preadv(fd, run->parts, run->part_count, volume_file_offset(run->start)) == run->size;
+    STAILQ_FOREACH(job, &run->jobs, link)
+    {
+        job->error = 0;
+        if (!run->whole)
+            run_job(fd, job);
+    }
+}
+
+int64_t sweeper_run(Sweeper *sweeper, int fd, JobList *reads, Mailbox *mailbox)
+{
+    int64_t total_runs = 0;
+
+    sort_by_position(reads);
+    while (!STAILQ_EMPTY(reads))
+    {
+        JobList finished = STAILQ_HEAD_INITIALIZER(finished);
+        int run_count = take_batch(sweeper, reads);
+        bool tried = sweeper->has_ring;
+
+        if (tried)
+            read_through_ring(sweeper, fd, run_count);
+        for (int i = 0; i < run_count; i++)
+        {
+            finish_run(&sweeper->runs[i], fd, tried);
+            STAILQ_CONCAT(&finished, &sweeper->runs[i].jobs);
+        }
+        mailbox_post(mailbox, &finished);
+        total_runs += run_count;
+    }
+    return total_runs;
+}
