@@ -1,0 +1,53 @@
+/*
+ * The board: figures that the streamer writes to shared memory each round, for the status views.
+ * A reader tries again if it was written meanwhile, so the streamer never waits for one.
+ */
+#ifndef REEL_BOARD_H
+#define REEL_BOARD_H
+
+#include "storage/disk/owner.h"
+
+#define MOST_VOLUMES 1024
+
+typedef struct BoardDisk
+{
+    int32 volume;
+    DiskStatus status;
+} BoardDisk;
+
+typedef struct BoardStream
+{
+    int64 request; /* or zero */
+    int64 program; /* or zero */
+    int64 placement;
+    int64 starts_us;
+    int64 position_us;
+    int64 bytes_sent;
+    int64 memory;
+    int64 late_units;
+    int32 viewers;
+} BoardStream;
+
+typedef struct Board
+{
+    int64 pool_used;
+    int64 pool_peak;
+    int32 disk_count;
+    int32 stream_count;
+    BoardDisk disks[MOST_VOLUMES];
+    BoardStream streams[FLEXIBLE_ARRAY_MEMBER];
+} Board;
+
+Size board_memory_size(void);
+void board_attach_memory(void);
+
+int32 board_most_streams(void);
+
+/* Gives the board, emptied, to be filled without an error before board_end_writing. */
+Board *board_begin_writing(void);
+void board_end_writing(void);
+
+/* A copy, in the current memory context. */
+Board *board_read(void);
+
+#endif

@@ -1,0 +1,134 @@
+/*
+ * The conductor stands between the tables and the streamer. It hands committed bookings over,
+ * writes the streamer's reports back, and announces events.
+ *
+ * Nothing that plays depends on it. While it is locked out or down, the streamer goes on with the
+ * bookings that it has, and reports wait.
+ */
+#include "postgres.h"
+
+#include "nodes/pg_list.h"
+#include "utils/memutils.h"
+
+#include "bgworker/handover.h"
+#include "bgworker/query.h"
+#include "bgworker/workers.h"
+
+#define IDLE_MS 5000
+#define RETRY_MS 250
+
+static Oid known_extension = InvalidOid;
+static Link *streamer_link;
+
+/* Reports that no committed transaction has stored yet. */
+static List *reports;
+
+static void drop_link(void)
+{
+    if (streamer_link != NULL)
+        link_close(streamer_link);
+    streamer_link = NULL;
+}
+
+static void receive_reports(void)
+{
+    Message message;
+    shm_mq_result result;
+
+    while ((result = link_receive(streamer_link, &message)) == SHM_MQ_SUCCESS)
+        reports = lappend(reports, memcpy(palloc(sizeof(Report)), message.body, sizeof(Report)));
+    if (result == SHM_MQ_DETACHED)
+        drop_link();
+}
+
+static bool store_report(const Report *report)
+{
+    Parameter status = text_parameter(report->status);
+    Parameter reason = text_parameter(report->reason);
+    Parameter late_units = int8_parameter(report->late_units);
+
+    if (report->request != 0)
+        return row_bool(query("SELECT reel.record_request($1, $2, $3, $4)",
+                              int8_parameter(report->request), status, reason, late_units),
+                        0, 1);
+    (void)query("SELECT reel.record_showing($1, $2, $3, $4, $5)", int8_parameter(report->program),
+                status, reason, late_units, int8_parameter(report->start_round));
+    return true;
+}
+
+/* Set by a transaction, to be acted on only if it commits. */
+static bool *stored;
+
+static void store_and_announce(Oid extension)
+{
+    ListCell *cell;
+
+    /* Reports about an extension that has been dropped concern nothing. */
+    foreach (cell, reports)
+        stored[foreach_current_index(cell)] =
+            !OidIsValid(extension) || extension != known_extension || store_report(lfirst(cell));
+    if (OidIsValid(extension))
+        (void)query_with("SELECT reel.publish_events()", NULL, 0);
+}
+
+static bool write_back(void)
+{
+    List *kept = NIL;
+    ListCell *cell;
+    bool committed;
+
+    stored = palloc(list_length(reports) * sizeof(bool));
+    committed = worker_transact(store_and_announce);
+    foreach (cell, reports)
+    {
+        if (committed && stored[foreach_current_index(cell)])
+            pfree(lfirst(cell));
+        else
+            kept = lappend(kept, lfirst(cell));
+    }
+    list_free(reports);
+    pfree(stored);
+    reports = kept;
+    return committed && reports == NIL;
+}
+
+static void hand_over(Oid extension)
+{
+    if (extension != known_extension)
+    {
+        drop_link();
+        list_free_deep(reports);
+        reports = NIL;
+        known_extension = extension;
+    }
+    if (streamer_link == NULL)
+    {
+        streamer_link = link_offer();
+        handover_begin(streamer_link);
+    }
+    handover_send_changes(OidIsValid(extension));
+}
+
+void reel_conductor_main(Datum argument)
+{
+    worker_connect(WORKER_CONDUCTOR);
+    MemoryContextSwitchTo(TopMemoryContext);
+    for (;;)
+    {
+        uint64 commits_seen = shared_commit_count();
+        bool handed_over = worker_transact(hand_over);
+        bool written_back;
+
+        if (streamer_link != NULL)
+            receive_reports();
+        written_back = write_back();
+
+        /* Sending may have used up a wake-up that was meant for this loop. */
+        if (!handed_over || !written_back)
+            worker_sleep(RETRY_MS);
+        else if (streamer_link == NULL || shared_commit_count() != commits_seen)
+            worker_sleep(0);
+        else
+            worker_sleep(IDLE_MS);
+    }
+}

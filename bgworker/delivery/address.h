@@ -1,0 +1,37 @@
+/*
+ * The paths of streams:
+ *
+ *     /requests/TOKEN.ts           .m3u8     /requests/TOKEN/SEGMENT.ts
+ *     /showings/PROGRAM/ROUND.ts   .m3u8     /showings/PROGRAM/ROUND/SEGMENT.ts
+ *     /programs/PROGRAM.ts         .m3u8
+ *     /programs/PROGRAM/CHANNEL.ts .m3u8
+ */
+#ifndef REEL_ADDRESS_H
+#define REEL_ADDRESS_H
+
+#include "bgworker/link.h"
+
+typedef struct Address
+{
+    enum
+    {
+        ADDRESS_REQUEST,
+        ADDRESS_SHOWING,
+        ADDRESS_PROGRAM,
+    } subject;
+    enum
+    {
+        ADDRESS_STREAM,
+        ADDRESS_PLAYLIST,
+        ADDRESS_SEGMENT,
+    } form;
+    char token[TOKEN_LENGTH + 1];
+    int64 program;
+    int64 start_round;
+    int64 channel; /* or -1 */
+    int64 segment;
+} Address;
+
+bool address_parse(const char *path, Address *address);
+
+#endif

@@ -1,0 +1,94 @@
+#include "postgres.h"
+
+#include <event2/buffer.h>
+#include <event2/bufferevent.h>
+#include <sys/socket.h>
+
+#include "bgworker/delivery/client.h"
+#include "bgworker/loop.h"
+
+static struct bufferevent *buffers_of(struct evhttp_request *request)
+{
+    return evhttp_connection_get_bufferevent(evhttp_request_get_connection(request));
+}
+
+/* libevent failed to write the headers. It has either let go of the request or will free it. */
+static void on_closed(struct evhttp_connection *connection, void *argument)
+{
+    Client *client = argument;
+
+    event_free(client->hangup);
+    if (evhttp_request_get_connection(client->request) == NULL)
+        evhttp_request_free(client->request);
+    client->on_gone(client->owner);
+}
+
+static void on_readable(evutil_socket_t fd, short what, void *argument)
+{
+    Client *client = argument;
+    char byte;
+    ssize_t count = recv(fd, &byte, 1, MSG_PEEK);
+
+    /* A pipelined request waits its turn. A hang-up behind it shows when a write fails. */
+    if (count > 0)
+        event_del(client->hangup);
+    else if (count == 0 || (errno != EAGAIN && errno != EINTR))
+    {
+        client_abort(client);
+        client->on_gone(client->owner);
+    }
+}
+
+void client_hold(Client *client, struct evhttp_request *request, void (*on_gone)(void *),
+                 void *owner)
+{
+    int fd = bufferevent_getfd(buffers_of(request));
+
+    *client = (Client){request, fd, loop_new_event(fd, EV_READ | EV_PERSIST, on_readable, client),
+                       on_gone, owner};
+    event_add(client->hangup, NULL);
+    bufferevent_set_timeouts(buffers_of(request), NULL, NULL);
+    evhttp_connection_set_closecb(evhttp_request_get_connection(request), on_closed, client);
+}
+
+struct evhttp_request *client_release(Client *client)
+{
+    struct timeval timeout = {CLIENT_TIMEOUT_SECONDS, 0};
+
+    event_free(client->hangup);
+    bufferevent_set_timeouts(buffers_of(client->request), &timeout, &timeout);
+    evhttp_connection_set_closecb(evhttp_request_get_connection(client->request), NULL, NULL);
+    return client->request;
+}
+
+void client_abort(Client *client)
+{
+    evhttp_connection_free(evhttp_request_get_connection(client_release(client)));
+}
+
+void reply_set_header(struct evhttp_request *request, const char *name, const char *value)
+{
+    struct evkeyvalq *headers = evhttp_request_get_output_headers(request);
+
+    evhttp_remove_header(headers, name);
+    evhttp_add_header(headers, name, value);
+}
+
+void reply_with_buffer(struct evhttp_request *request, int status, const char *content_type,
+                       struct evbuffer *body)
+{
+    bool is_head = evhttp_request_get_command(request) == EVHTTP_REQ_HEAD;
+
+    reply_set_header(request, "Content-Type", content_type);
+    evhttp_send_reply(request, status, NULL, is_head ? NULL : body);
+}
+
+void reply_with_message(struct evhttp_request *request, int status, const char *message)
+{
+    struct evbuffer *body = evbuffer_new();
+
+    evbuffer_add_printf(body, "%s\n", message);
+    reply_set_header(request, "Cache-Control", "no-store");
+    reply_with_buffer(request, status, "text/plain; charset=utf-8", body);
+    evbuffer_free(body);
+}

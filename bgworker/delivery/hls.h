@@ -1,0 +1,22 @@
+/* HLS media playlists (RFC 8216). A segment's address is `folder`/NUMBER.ts, relative to them. */
+#ifndef REEL_HLS_H
+#define REEL_HLS_H
+
+#include <event2/buffer.h>
+
+#include "storage/media/index.h"
+
+#define HLS_CONTENT_TYPE "application/vnd.apple.mpegurl"
+
+/* How long a showing must keep what it has sent, for every listed segment to stay available. */
+int32 hls_window_rounds(const MediaIndex *index);
+
+void hls_write_whole_playlist(struct evbuffer *out, const MediaIndex *index, const char *folder);
+
+/* Whether a showing that has the bytes from `start` to `released` has enough to begin on. */
+bool hls_has_live_playlist(const MediaIndex *index, int64 start, int64 released);
+
+void hls_write_live_playlist(struct evbuffer *out, const MediaIndex *index, const char *folder,
+                             int64 origin_us, int64 start, int64 released);
+
+#endif

@@ -1,0 +1,228 @@
+#include "postgres.h"
+
+#include <event2/listener.h>
+#include <netdb.h>
+
+#include "datatype/timestamp.h"
+#include "lib/ilist.h"
+#include "utils/varlena.h"
+
+#include "bgworker/delivery/client.h"
+#include "bgworker/delivery/http.h"
+#include "bgworker/delivery/routes.h"
+#include "bgworker/loop.h"
+#include "bgworker/plans.h"
+#include "bgworker/settings.h"
+#include "bgworker/shared.h"
+#include "storage/disk/owner.h"
+
+#define MOST_HEADER_BYTES 16384
+#define LISTEN_BACKLOG 4096
+
+/* How long an unknown address waits for a conductor that is behind. */
+#define UNKNOWN_PATIENCE_US (15 * USECS_PER_SEC)
+
+typedef struct Waiter
+{
+    dlist_node node;
+    Client client;
+    uint64 commit_count; /* when it came */
+    int64 came_us;
+} Waiter;
+
+static struct evhttp *server;
+static List *listeners;
+static dlist_head early_waiters = DLIST_STATIC_INIT(early_waiters);
+static dlist_head unknown_waiters = DLIST_STATIC_INIT(unknown_waiters);
+
+/* Waiting requests */
+
+static void forget_waiter(void *owner)
+{
+    Waiter *waiter = owner;
+
+    dlist_delete(&waiter->node);
+    pfree(waiter);
+}
+
+/*
+ * A client can commit a request and connect before the conductor has handed the booking over. So
+ * an address is refused only once the plans cover every commit that came before it did.
+ */
+static void answer_or_hold(struct evhttp_request *request, uint64 commit_count, int64 came_us)
+{
+    Outcome outcome = route(request);
+    Waiter *waiter;
+
+    if (outcome == OUTCOME_ANSWERED)
+        return;
+    if (outcome == OUTCOME_UNKNOWN && plans_cover(commit_count))
+        reply_with_message(request, HTTP_NOTFOUND, "Nothing is on air at this address.");
+    else if (outcome == OUTCOME_UNKNOWN && wall_clock_us() - came_us > UNKNOWN_PATIENCE_US)
+        reply_with_message(request, HTTP_SERVUNAVAIL, "The server cannot read its tables now.");
+    else
+    {
+        waiter = palloc(sizeof(Waiter));
+        waiter->commit_count = commit_count;
+        waiter->came_us = came_us;
+        client_hold(&waiter->client, request, forget_waiter, waiter);
+        dlist_push_tail(outcome == OUTCOME_EARLY ? &early_waiters : &unknown_waiters,
+                        &waiter->node);
+    }
+}
+
+static void retry(dlist_head *waiters)
+{
+    dlist_node *last = dlist_is_empty(waiters) ? NULL : dlist_tail_node(waiters);
+
+    /* Those that must wait on go to the back, behind the one that is last now. */
+    while (last != NULL)
+    {
+        Waiter *waiter = dlist_container(Waiter, node, dlist_pop_head_node(waiters));
+
+        if (&waiter->node == last)
+            last = NULL;
+        answer_or_hold(client_release(&waiter->client), waiter->commit_count, waiter->came_us);
+        pfree(waiter);
+    }
+}
+
+static void on_request(struct evhttp_request *request, void *argument)
+{
+    answer_or_hold(request, shared_commit_count(), wall_clock_us());
+}
+
+void http_retry_unknown(void)
+{
+    retry(&unknown_waiters);
+}
+
+/* Listening */
+
+/* Out of descriptors, the socket stays readable. It rests until the next round, so as not to spin.
+ */
+static void on_accept_error(struct evconnlistener *listener, void *argument)
+{
+    static int64 logged_us;
+
+    if (wall_clock_us() - logged_us > USECS_PER_MINUTE)
+    {
+        ereport(WARNING, errmsg("could not accept a viewer: %m"));
+        logged_us = wall_clock_us();
+    }
+    evconnlistener_disable(listener);
+}
+
+static bool listen_at(const struct addrinfo *address)
+{
+    unsigned flags = LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC | LEV_OPT_REUSEABLE |
+                     (address->ai_family == AF_INET6 ? LEV_OPT_BIND_IPV6ONLY : 0);
+    struct evconnlistener *listener = evconnlistener_new_bind(
+        loop.base, NULL, NULL, flags, LISTEN_BACKLOG, address->ai_addr, (int)address->ai_addrlen);
+
+    if (listener != NULL)
+        listeners = lappend(listeners, listener);
+    return listener != NULL;
+}
+
+static bool repeats_earlier(const struct addrinfo *address, const struct addrinfo *first)
+{
+    for (; first != address; first = first->ai_next)
+        if (first->ai_addrlen == address->ai_addrlen &&
+            memcmp(first->ai_addr, address->ai_addr, address->ai_addrlen) == 0)
+            return true;
+    return false;
+}
+
+/* NULL, or why not. A name may have addresses of a family that the host lacks. */
+static const char *listen_on_host(const char *host)
+{
+    struct addrinfo hints = {.ai_flags = AI_PASSIVE, .ai_socktype = SOCK_STREAM};
+    struct addrinfo *addresses;
+    int before = list_length(listeners);
+    char port[8];
+    int error;
+
+    snprintf(port, sizeof(port), "%d", settings.port);
+    error = getaddrinfo(strcmp(host, "*") == 0 ? NULL : host, port, &hints, &addresses);
+    if (error != 0)
+        return gai_strerror(error);
+
+    for (struct addrinfo *address = addresses; address != NULL; address = address->ai_next)
+        if (error != EADDRINUSE && !repeats_earlier(address, addresses) && !listen_at(address))
+            error = errno;
+    freeaddrinfo(addresses);
+    return error == EADDRINUSE || list_length(listeners) == before ? strerror(error) : NULL;
+}
+
+static void listen_everywhere(char *error, size_t size)
+{
+    char *names = pstrdup(settings.listen_addresses);
+    List *hosts = NIL;
+    ListCell *cell;
+
+    if (!SplitGUCList(names, ',', &hosts) || hosts == NIL)
+        strlcpy(error, "reel.listen_addresses is not a list of addresses", size);
+    foreach (cell, hosts)
+    {
+        const char *cause = error[0] == '\0' ? listen_on_host(lfirst(cell)) : NULL;
+
+        if (cause != NULL)
+            snprintf(error, size, "could not listen on \"%s\", port %d: %s", (char *)lfirst(cell),
+                     settings.port, cause);
+    }
+    list_free(hosts);
+    pfree(names);
+}
+
+/* It is all the addresses or none, so that no address which is handed out is another program's. */
+static void try_to_listen(void)
+{
+    char error[LISTEN_ERROR_BYTES] = "";
+    ListCell *cell;
+
+    listen_everywhere(error, sizeof(error));
+    foreach (cell, listeners)
+    {
+        if (error[0] != '\0')
+        {
+            evconnlistener_free(lfirst(cell));
+            listeners = foreach_delete_current(listeners, cell);
+            continue;
+        }
+        evhttp_bind_listener(server, lfirst(cell));
+        evconnlistener_set_error_cb(lfirst(cell), on_accept_error);
+    }
+
+    if (error[0] == '\0')
+        ereport(LOG, errmsg("pg_reel is listening on \"%s\", port %d", settings.listen_addresses,
+                            settings.port));
+    else if (strcmp(error, shared_streamer_state().listen_error) != 0)
+        ereport(WARNING, errmsg("pg_reel %s", error), errhint(LISTEN_HINT));
+    shared_set_streamer_state(error);
+}
+
+void http_start(void)
+{
+    server = evhttp_new(loop.base);
+    if (server == NULL)
+        ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of memory"));
+    evhttp_set_allowed_methods(server, EVHTTP_REQ_GET | EVHTTP_REQ_HEAD);
+    evhttp_set_max_headers_size(server, MOST_HEADER_BYTES);
+    evhttp_set_max_body_size(server, 0);
+    evhttp_set_timeout(server, CLIENT_TIMEOUT_SECONDS);
+    evhttp_set_gencb(server, on_request, NULL);
+    try_to_listen();
+}
+
+void http_run_round(void)
+{
+    ListCell *cell;
+
+    if (listeners == NIL)
+        try_to_listen();
+    foreach (cell, listeners)
+        evconnlistener_enable(lfirst(cell));
+    retry(&early_waiters);
+    retry(&unknown_waiters);
+}

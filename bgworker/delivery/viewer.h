@@ -1,0 +1,16 @@
+/* A viewer: an outlet that writes from the pool straight to the socket of an HTTP request. */
+#ifndef REEL_VIEWER_H
+#define REEL_VIEWER_H
+
+#include <event2/http.h>
+
+#include "bgworker/stream.h"
+
+#define TS_CONTENT_TYPE "video/mp2t"
+
+/* Sends a stream from a position to its end, as it is released. */
+void viewer_play(struct evhttp_request *request, Stream *stream, int64 position);
+
+void viewer_send_segment(struct evhttp_request *request, Stream *stream, Segment segment);
+
+#endif

@@ -1,0 +1,135 @@
+#include "postgres.h"
+
+#include "nodes/pg_list.h"
+
+#include "bgworker/disks.h"
+#include "bgworker/shared.h"
+
+/* An ingest onto a disk that is not committed yet uses it only from one transfer to the next. */
+#define IDLE_ROUNDS_BEFORE_CLOSING 5
+
+struct Disk
+{
+    VolumeSpec spec;
+    DiskOwner *owner;
+    JobList reads;
+    int users;
+    int idle_rounds;
+    bool listed;
+    int logged_error;
+};
+
+static List *disks;
+static Mailbox mailbox;
+
+void disks_init(void)
+{
+    mailbox_init(&mailbox, streamer_doorbell());
+}
+
+static Disk *find_or_open(const VolumeSpec *spec)
+{
+    ListCell *cell;
+    Disk *disk;
+
+    foreach (cell, disks)
+    {
+        disk = lfirst(cell);
+        if (memcmp(disk->spec.identity, spec->identity, sizeof(spec->identity)) == 0 &&
+            strcmp(disk->spec.folder, spec->folder) == 0)
+            return disk;
+    }
+
+    disk = palloc0(sizeof(Disk));
+    disk->spec = *spec;
+    STAILQ_INIT(&disk->reads);
+    disk->owner = disk_owner_start(spec, &mailbox);
+    if (disk->owner == NULL)
+        ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_RESOURCES),
+                errmsg("could not start a thread for the volume in \"%s\"", spec->folder));
+    disks = lappend(disks, disk);
+    return disk;
+}
+
+Disk *disk_acquire(const VolumeSpec *spec)
+{
+    Disk *disk = find_or_open(spec);
+
+    disk->users++;
+    disk->idle_rounds = 0;
+    return disk;
+}
+
+void disk_release(Disk *disk)
+{
+    disk->users--;
+}
+
+void disks_set_listed(const VolumeSpec *specs, int count)
+{
+    ListCell *cell;
+
+    foreach (cell, disks)
+        ((Disk *)lfirst(cell))->listed = false;
+    for (int i = 0; i < count; i++)
+        find_or_open(&specs[i])->listed = true;
+}
+
+void disk_add_to_sweep(Disk *disk, DiskJob *job)
+{
+    STAILQ_INSERT_TAIL(&disk->reads, job, link);
+}
+
+void disk_use_slack(Disk *disk, DiskJob *job)
+{
+    disk_owner_use_slack(disk->owner, job);
+}
+
+static void log_new_error(Disk *disk)
+{
+    int error = disk_owner_status(disk->owner).error;
+
+    if (error != 0 && error != disk->logged_error)
+        ereport(WARNING, errcode(ERRCODE_IO_ERROR),
+                errmsg("could not open the volume in \"%s\"", disk->spec.folder),
+                errdetail("%s.", volume_strerror(error)));
+    disk->logged_error = error;
+}
+
+void disks_sweep(int64 round)
+{
+    ListCell *cell;
+
+    foreach (cell, disks)
+    {
+        Disk *disk = lfirst(cell);
+
+        disk_owner_sweep(disk->owner, round, &disk->reads);
+        log_new_error(disk);
+        if (disk->users == 0 && !disk->listed && ++disk->idle_rounds > IDLE_ROUNDS_BEFORE_CLOSING)
+        {
+            disk_owner_stop(disk->owner);
+            pfree(disk);
+            disks = foreach_delete_current(disks, cell);
+        }
+    }
+}
+
+void disks_collect(void)
+{
+    mailbox_deliver(&mailbox);
+}
+
+void disks_write_board(Board *board)
+{
+    ListCell *cell;
+
+    foreach (cell, disks)
+    {
+        Disk *disk = lfirst(cell);
+
+        if (disk->listed && board->disk_count < MOST_VOLUMES)
+            board->disks[board->disk_count++] =
+                (BoardDisk){disk->spec.id, disk_owner_status(disk->owner)};
+    }
+}

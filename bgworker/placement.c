@@ -1,0 +1,116 @@
+#include "postgres.h"
+
+#include "utils/uuid.h"
+
+#include "bgworker/placement.h"
+#include "bgworker/query.h"
+
+/* Followed by the volumes, the extents, the index and the stored units. */
+typedef struct PackedHeader
+{
+    int64 id;
+    Geometry geometry;
+    int32 extent_count;
+    Size index_size;
+    Size units_size;
+} PackedHeader;
+
+Layout layout_named(const char *name)
+{
+    if (strcmp(name, "clustered") == 0)
+        return LAYOUT_CLUSTERED;
+    return strcmp(name, "fine") == 0 ? LAYOUT_FINE : LAYOUT_COARSE;
+}
+
+VolumeSpec *fetch_volumes(ArrayType *ids, int *count)
+{
+    SPITupleTable *rows = query("SELECT * FROM reel.volume_specs($1)",
+                                {INT4ARRAYOID, PointerGetDatum(ids), ids == NULL});
+    VolumeSpec *specs = palloc0(rows->numvals * sizeof(VolumeSpec));
+
+    for (uint64 row = 0; row < rows->numvals; row++)
+    {
+        VolumeSpec *spec = &specs[row];
+
+        spec->id = row_int32(rows, row, 1);
+        memcpy(spec->identity, DatumGetUUIDP(row_datum(rows, row, 2))->data, UUID_LEN);
+        spec->capacity = row_int64(rows, row, 3);
+        strlcpy(spec->folder, row_text(rows, row, 4), sizeof(spec->folder));
+        spec->model =
+            (DiskModel){row_int64(rows, row, 5), row_int64(rows, row, 6), row_int64(rows, row, 7)};
+    }
+    *count = (int)rows->numvals;
+    return specs;
+}
+
+static void append(StringInfo packed, const void *bytes, Size size)
+{
+    appendBinaryStringInfo(packed, bytes, (int)size);
+}
+
+void placement_pack(int64 id, StringInfo packed)
+{
+    SPITupleTable *found = query("SELECT * FROM reel.placement_spec($1)", int8_parameter(id));
+    SPITupleTable *extents = query("SELECT * FROM reel.extent_specs($1)", int8_parameter(id));
+    bytea *index = DatumGetByteaPP(row_datum(found, 0, 6));
+    bytea *units = DatumGetByteaPP(row_datum(found, 0, 7));
+    int width;
+    VolumeSpec *volumes = fetch_volumes(DatumGetArrayTypeP(row_datum(found, 0, 2)), &width);
+    PackedHeader header = {
+        .id = id,
+        .geometry = {layout_named(row_text(found, 0, 1)), width, row_int32(found, 0, 3),
+                     row_int32(found, 0, 4), row_int32(found, 0, 5)},
+        .extent_count = (int32)extents->numvals,
+        .index_size = VARSIZE_ANY_EXHDR(index),
+        .units_size = VARSIZE_ANY_EXHDR(units),
+    };
+
+    append(packed, &header, sizeof(header));
+    append(packed, volumes, width * sizeof(VolumeSpec));
+    for (uint64 row = 0; row < extents->numvals; row++)
+    {
+        Extent extent = {row_int32(extents, row, 1), row_int64(extents, row, 2),
+                         row_int64(extents, row, 3), row_int64(extents, row, 4)};
+
+        append(packed, &extent, sizeof(extent));
+    }
+    append(packed, VARDATA_ANY(index), header.index_size);
+    append(packed, VARDATA_ANY(units), header.units_size);
+}
+
+Placement *placement_unpack(const char *packed, Size size)
+{
+    Placement *placement = palloc0(sizeof(Placement));
+    UnitMap *map = &placement->map;
+    const PackedHeader *header;
+    const uint8 *index;
+
+    placement->packed = memcpy(palloc(size), packed, size);
+    header = (const PackedHeader *)placement->packed;
+    placement->id = header->id;
+    placement->volumes = (VolumeSpec *)(header + 1);
+    map->geometry = header->geometry;
+    map->extents = (Extent *)(placement->volumes + map->geometry.width);
+    map->extent_count = header->extent_count;
+    index = (const uint8 *)(map->extents + map->extent_count);
+
+    /* A stored unit is smaller than a Unit, so this is room for as many as can be loaded. */
+    map->units = palloc(header->units_size / (2 * sizeof(uint64)) * sizeof(Unit));
+    if (media_index_open(&placement->index, index, header->index_size) &&
+        unit_map_load(map, index + header->index_size, header->units_size, placement->index.size))
+        return placement;
+    placement_free(placement);
+    return NULL;
+}
+
+void placement_free(Placement *placement)
+{
+    pfree(placement->map.units);
+    pfree(placement->packed);
+    pfree(placement);
+}
+
+int64 placement_rounds(const Placement *placement)
+{
+    return (placement->index.length_us - 1) / ROUND_US + 1;
+}

@@ -1,0 +1,36 @@
+/*
+ * A placement with all that it takes to read it. Its packed form is one run of bytes without
+ * pointers, which the conductor makes from the tables and the streamer unpacks.
+ */
+#ifndef REEL_PLACEMENT_H
+#define REEL_PLACEMENT_H
+
+#include "lib/stringinfo.h"
+#include "utils/array.h"
+
+#include "storage/disk/layout.h"
+#include "storage/disk/volume.h"
+
+typedef struct Placement
+{
+    int64 id;
+    MediaIndex index;
+    UnitMap map;
+    VolumeSpec *volumes; /* one for each strip */
+    char *packed;
+} Placement;
+
+/* These three read the tables, and need SPI. A NULL list of ids means every volume. */
+VolumeSpec *fetch_volumes(ArrayType *ids, int *count);
+void placement_pack(int64 id, StringInfo packed);
+Layout layout_named(const char *name);
+
+/* Copies the bytes. NULL if the rows that they came from do not agree with each other. */
+Placement *placement_unpack(const char *packed, Size size);
+
+void placement_free(Placement *placement);
+
+/* The rounds for which a placement plays, the last of them perhaps in part. */
+int64 placement_rounds(const Placement *placement);
+
+#endif

@@ -1,0 +1,148 @@
+#include "postgres.h"
+
+#include "bgworker/delivery/documents.h"
+#include "bgworker/lane.h"
+#include "bgworker/plans.h"
+#include "bgworker/reports.h"
+#include "bgworker/showing.h"
+#include "bgworker/tables.h"
+
+typedef struct KnownBooking
+{
+    int64 id;
+    char token[TOKEN_LENGTH + 1]; /* empty for a program's */
+    bool confirmed;               /* by the present link */
+} KnownBooking;
+
+static HTAB *bookings;
+static Link *conductor_link;
+static bool link_is_new;
+static bool ever_caught_up;
+static uint64 commits_covered;
+
+void plans_init(void)
+{
+    bookings = table_by_id("bookings", sizeof(KnownBooking));
+    sources_init();
+    lanes_init();
+    showings_init();
+}
+
+bool plans_cover(uint64 commit_count)
+{
+    return ever_caught_up && commits_covered >= commit_count;
+}
+
+static void withdraw(int64 id)
+{
+    KnownBooking *known = hash_search(bookings, &id, HASH_FIND, NULL);
+
+    if (known == NULL)
+        return;
+    if (known->token[0] != '\0')
+        lanes_withdraw(known->token);
+    else
+        showings_withdraw(id);
+    hash_search(bookings, &id, HASH_REMOVE, NULL);
+}
+
+static void book(const Booking *booking)
+{
+    KnownBooking *known = hash_search(bookings, &booking->id, HASH_FIND, NULL);
+
+    if (known != NULL && strcmp(known->token, booking->token) != 0)
+        withdraw(booking->id);
+    known = hash_search(bookings, &booking->id, HASH_ENTER, NULL);
+    strlcpy(known->token, booking->token, sizeof(known->token));
+    known->confirmed = true;
+
+    if (booking->request != 0)
+        lanes_book(booking, sources_find(booking->placement));
+    else
+        showings_book(booking, sources_find(booking->placement));
+}
+
+/* Everything plays on until the new conductor has had its say. */
+static void adopt_link(Link *link)
+{
+    HASH_SEQ_STATUS scan;
+    KnownBooking *known;
+
+    if (conductor_link != NULL)
+        link_close(conductor_link);
+    conductor_link = link;
+    link_is_new = true;
+
+    sources_forget_all();
+    hash_seq_init(&scan, bookings);
+    while ((known = hash_seq_search(&scan)) != NULL)
+        known->confirmed = false;
+}
+
+static void catch_up(uint64 commit_count)
+{
+    HASH_SEQ_STATUS scan;
+    KnownBooking *known;
+
+    commits_covered = commit_count;
+    ever_caught_up = true;
+    if (!link_is_new)
+        return;
+    link_is_new = false;
+
+    hash_seq_init(&scan, bookings);
+    while ((known = hash_seq_search(&scan)) != NULL)
+        if (!known->confirmed)
+            withdraw(known->id);
+    lanes_report_all();
+}
+
+static void apply(const Message *message)
+{
+    switch (message->kind)
+    {
+        case MESSAGE_VOLUMES:
+            disks_set_listed(message->body, (int)(message->size / sizeof(VolumeSpec)));
+            break;
+        case MESSAGE_PLACEMENT:
+            sources_add(message->body, message->size);
+            break;
+        case MESSAGE_FORGET_PLACEMENT:
+            sources_forget(*(const int64 *)message->body);
+            break;
+        case MESSAGE_BOOKING:
+            book(message->body);
+            break;
+        case MESSAGE_WITHDRAW_BOOKING:
+            withdraw(*(const int64 *)message->body);
+            break;
+        case MESSAGE_DOCUMENT:
+            documents_store(message->body, message->size);
+            break;
+        case MESSAGE_CAUGHT_UP:
+            catch_up(*(const uint64 *)message->body);
+            break;
+        case MESSAGE_REPORT:
+            elog(ERROR, "the conductor sent a report");
+    }
+}
+
+bool plans_exchange(void)
+{
+    Link *offered = link_accept();
+    bool caught_up = false;
+    Message message;
+
+    if (offered != NULL)
+        adopt_link(offered);
+    if (conductor_link == NULL)
+        return false;
+
+    while (link_receive(conductor_link, &message) == SHM_MQ_SUCCESS)
+    {
+        apply(&message);
+        caught_up |= message.kind == MESSAGE_CAUGHT_UP;
+    }
+    reports_send(conductor_link);
+    return caught_up;
+}

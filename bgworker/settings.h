@@ -1,0 +1,24 @@
+/* The values of the reel.* settings. extension/module.c declares them to PostgreSQL. */
+#ifndef REEL_SETTINGS_H
+#define REEL_SETTINGS_H
+
+typedef struct Settings
+{
+    char *database;
+    char *listen_addresses;
+    int port;
+    char *public_url;
+    int buffer_pool_kb;
+    double network_rate;
+    char *import_directory;
+    int grace_seconds;
+} Settings;
+
+extern Settings settings;
+
+static inline int64 buffer_pool_bytes(void)
+{
+    return (int64)settings.buffer_pool_kb * 1024;
+}
+
+#endif

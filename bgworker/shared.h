@@ -1,0 +1,54 @@
+/* What backends and workers know of each other, and how they wake each other. */
+#ifndef REEL_SHARED_H
+#define REEL_SHARED_H
+
+#include "storage/dsm.h"
+
+#define LISTEN_ERROR_BYTES 256
+#define LISTEN_HINT                                                                                \
+    "Stop the program that has the port, or change reel.port or reel.listen_addresses and "        \
+    "restart."
+
+typedef enum Worker
+{
+    WORKER_STREAMER,
+    WORKER_CONDUCTOR,
+    WORKER_MOVER,
+    WORKER_COUNT
+} Worker;
+
+typedef struct StreamerState
+{
+    bool running;
+    char listen_error[LISTEN_ERROR_BYTES]; /* empty while it listens */
+} StreamerState;
+
+/* For the postmaster: asks for all of the extension's shared memory. */
+void shared_install(void);
+
+/* False in a server that did not preload the library, where nothing else here may be called. */
+bool shared_exists(void);
+
+/* Makes the calling process known as a worker until it exits. */
+void shared_register_worker(Worker worker);
+
+/* The streamer sleeps in its event loop, not on a latch; this eventfd is what wakes it. */
+int streamer_doorbell(void);
+void wake_streamer(void);
+
+/*
+ * Commits that concern the workers are counted once they are visible. A snapshot taken after
+ * reading the count holds all of them, so the streamer can tell whether an address that it does
+ * not know may still be on its way.
+ */
+void shared_count_commit(void);
+uint64 shared_commit_count(void);
+
+void shared_set_streamer_state(const char *listen_error);
+StreamerState shared_streamer_state(void);
+
+/* Each link that the conductor offers is taken once. DSM_HANDLE_INVALID means none. */
+void shared_offer_link(dsm_handle handle);
+dsm_handle shared_take_link(void);
+
+#endif

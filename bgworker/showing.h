@@ -1,0 +1,63 @@
+/*
+ * Showings: the streams of programs. An airing is one booking's series of them.
+ *
+ * A showing follows the clock alone, watched or not, so one that is found in mid-course, as after
+ * a restart, goes on from where the clock says. It keeps the units that it has sent for its
+ * booking's window, from which HLS is served; a viewer who falls out of that is dropped.
+ *
+ * A showing is known by its program and the round in which it starts to play. Showings that overlap
+ * take turns on the program's channels: see showing_channel.
+ */
+#ifndef REEL_SHOWING_H
+#define REEL_SHOWING_H
+
+#include "bgworker/stream.h"
+
+#define ANY_CHANNEL (-1)
+#define NO_SHOWING (-1)
+
+typedef struct ShowingKey
+{
+    int64 program;
+    int64 start_round;
+} ShowingKey;
+
+typedef struct Showing
+{
+    ShowingKey key;
+    int64 booking;
+    int32 window_rounds;
+    bool hls;
+    Stream *stream;
+    enum
+    {
+        SHOWING_READING_AHEAD,
+        SHOWING_PLAYING,
+        SHOWING_FINISHED,
+    } state;
+    bool reported_late;
+} Showing;
+
+void showings_init(void);
+
+/* Showings that the changed booking no longer holds are ended. */
+void showings_book(const Booking *booking, Source *source);
+void showings_withdraw(int64 booking);
+
+void showings_run_round(int64 round);
+
+/* NULL unless it is in the pool now. */
+Showing *showings_find(ShowingKey key);
+
+bool showing_is_to_come(ShowingKey key);
+
+/*
+ * The start round of the showing that a lasting address stands for: the newest one that can be
+ * joined now, or else the next. NO_SHOWING if there is none.
+ */
+int64 showings_current(int64 program, int64 channel, bool by_hls);
+
+/* The keyframe at which a viewer who comes now begins, or the clip's size if none is left. */
+int64 showing_join_position(const Showing *showing);
+
+#endif

@@ -1,0 +1,132 @@
+/*
+ * A stream: a run of consecutive units in the pool, and the outlets that send from it.
+ *
+ *          dropped |  held, released  |  held, not yet released  | not yet read
+ *                start             released                  next_unit
+ *
+ * Its driver, a lane or a showing, decides once a round what to read and what to drop. The stream
+ * releases what has been read when its time comes, and counts what is late. An outlet has only a
+ * position and holds no memory, so no viewer can make a stream outgrow what it booked.
+ *
+ * A round's bytes are released as that round begins, and are due half a round later.
+ */
+#ifndef REEL_STREAM_H
+#define REEL_STREAM_H
+
+#include <sys/uio.h>
+
+#include "lib/ilist.h"
+
+#include "bgworker/link.h"
+#include "bgworker/source.h"
+
+#define DUE_WITHIN_US (ROUND_US / 2)
+
+typedef struct Stream Stream;
+
+typedef enum OutletKind
+{
+    OUTLET_VIEWER,    /* MPEG-TS over HTTP, to the end of the clip */
+    OUTLET_SEGMENT,   /* one HLS segment */
+    OUTLET_DATAGRAMS, /* UDP or RTP */
+} OutletKind;
+
+typedef struct Outlet
+{
+    dlist_node node;
+    Stream *stream;
+    OutletKind kind;
+    int64 position; /* the next byte of the rendition to send */
+    int64 end;
+
+    /* Either may detach this outlet, but no other. `drop` must. */
+    void (*feed)(struct Outlet *outlet);
+    void (*drop)(struct Outlet *outlet);
+} Outlet;
+
+typedef enum Pacing
+{
+    PACING_WITHHELD, /* nothing more is released */
+    PACING_BY_CLOCK,
+    PACING_AS_READ,
+} Pacing;
+
+/* Other modules read these fields, and change them only through the functions below. */
+struct Stream
+{
+    Source *source;
+    const MediaIndex *index;
+    const UnitMap *map;
+    int64 peak_rate;
+    BoardStream figures;
+
+    dlist_head units;
+    int32 next_unit;
+    int32 buffer_count;  /* also those of dropped units that a disk still has */
+    int32 reading_count; /* likewise */
+    int64 released;
+    char failure[REASON_BYTES]; /* why a held unit could not be read, or empty */
+
+    Pacing pacing;
+    int64 origin_us; /* when the rendition's time zero is released */
+    int64 paced_since_us;
+    int64 next_round; /* of the rendition, to be released */
+    int32 stagger_us;
+    struct event *timer;
+
+    dlist_head outlets; /* oldest first */
+    int64 left_at;      /* the position of the outlet that was last detached */
+    int64 left_us;
+
+    dlist_node node;
+    bool closed;
+};
+
+void streams_init(void);
+
+/* It begins withheld, with nothing read. */
+Stream *stream_open(Source *source, const Booking *booking, int64 starts_us);
+
+/* Drops its outlets. */
+void stream_close(Stream *stream);
+
+/* Reads the next unit in this round's sweep, or else in slack. False if the pool has no room. */
+bool stream_read_next(Stream *stream, int64 due_us, bool booked);
+
+/* The first byte that is held, or that will be if none is. */
+int64 stream_start(const Stream *stream);
+
+/* Drops the units before one. If that is neither held nor next, all go and reading moves to it. */
+void stream_skip_to(Stream *stream, int32 unit);
+
+void stream_withhold(Stream *stream);
+void stream_release_as_read(Stream *stream);
+
+/* Releases by the clock, beginning again at the first unit that is held. */
+void stream_pace(Stream *stream, int64 origin_us);
+
+/* Moves the clock of a paced stream on to a later origin. */
+void stream_postpone(Stream *stream, int64 origin_us);
+
+/* Counts the units that are past due and still unread. */
+void stream_check_deadlines(Stream *stream);
+void stream_count_late(Stream *stream, int64 units);
+
+void stream_attach(Stream *stream, Outlet *outlet);
+void stream_detach(Outlet *outlet);
+void stream_drop_outlets(Stream *stream);
+
+/* The released bytes that an outlet can send from its position on. */
+int64 outlet_available(const Outlet *outlet);
+
+/* Describes up to `size` available bytes in at most `most` parts, and gives the number of parts. */
+int outlet_parts(const Outlet *outlet, int64 size, struct iovec *parts, int most);
+
+void outlet_advance(Outlet *outlet, int64 bytes);
+
+/* Whether reel.network_rate has room for one more viewer. Each stream has booked its first. */
+bool stream_has_bandwidth_for_viewer(const Stream *stream);
+
+void streams_write_board(Board *board);
+
+#endif

@@ -1,0 +1,141 @@
+/*
+ * The streamer reads the disks in rounds and serves the sockets. It has no connection to the
+ * database, and never waits for a lock, a commit or a disk.
+ */
+#include "postgres.h"
+
+#include <sys/eventfd.h>
+#include <sys/resource.h>
+
+#include "postmaster/bgworker.h"
+#include "postmaster/postmaster.h"
+#include "storage/ipc.h"
+#include "utils/guc.h"
+#include "utils/memutils.h"
+
+#include "bgworker/delivery/http.h"
+#include "bgworker/lane.h"
+#include "bgworker/loop.h"
+#include "bgworker/plans.h"
+#include "bgworker/showing.h"
+#include "bgworker/transfer.h"
+#include "bgworker/workers.h"
+
+static struct event *round_timer;
+
+static void take_news(void)
+{
+    disks_collect();
+    transfers_serve();
+    if (plans_exchange())
+        http_retry_unknown();
+}
+
+static void write_board(void)
+{
+    Board *board = board_begin_writing();
+
+    disks_write_board(board);
+    streams_write_board(board);
+    board_end_writing();
+}
+
+static void run_round(int64 round)
+{
+    take_news();
+    loop.round = round;
+    showings_run_round(round);
+    lanes_run_round(round);
+    disks_sweep(round);
+    http_run_round();
+    write_board();
+}
+
+static void on_round_timer(evutil_socket_t fd, short what, void *argument)
+{
+    int64 round = wall_clock_us() / ROUND_US;
+
+    if (round != loop.round)
+        run_round(round);
+    loop_set_timer(round_timer, (round + 1) * ROUND_US);
+}
+
+static void on_doorbell(evutil_socket_t fd, short what, void *argument)
+{
+    eventfd_t rings;
+
+    (void)eventfd_read(fd, &rings);
+    take_news();
+}
+
+static void on_reload(evutil_socket_t signal, short what, void *argument)
+{
+    ProcessConfigFile(PGC_SIGHUP);
+}
+
+/* A worker that exits with code 0 would never be started again. */
+static void on_stop(evutil_socket_t fd, short what, void *argument)
+{
+    proc_exit(1);
+}
+
+static void log_for_libevent(int severity, const char *message)
+{
+    ereport(severity >= EVENT_LOG_WARN ? LOG : DEBUG1, errmsg("libevent: %s", message));
+}
+
+static void watch(int fd_or_signal, short what, event_callback_fn callback)
+{
+    event_add(loop_new_event(fd_or_signal, (short)(what | EV_PERSIST), callback, NULL), NULL);
+}
+
+static void start_loop(void)
+{
+    struct event_config *config = event_config_new();
+
+    event_set_log_callback(log_for_libevent);
+    event_config_set_flag(config, EVENT_BASE_FLAG_PRECISE_TIMER | EVENT_BASE_FLAG_NO_CACHE_TIME);
+    loop.base = event_base_new_with_config(config);
+    event_config_free(config);
+    if (loop.base == NULL)
+        ereport(ERROR, errmsg("could not start the event loop"));
+
+    watch(SIGTERM, EV_SIGNAL, on_stop);
+    watch(SIGHUP, EV_SIGNAL, on_reload);
+    watch(postmaster_alive_fds[POSTMASTER_FD_WATCH], EV_READ, on_stop);
+    watch(streamer_doorbell(), EV_READ, on_doorbell);
+
+    loop.round = wall_clock_us() / ROUND_US;
+    round_timer = loop_new_event(-1, 0, on_round_timer, NULL);
+    loop_set_timer(round_timer, (loop.round + 1) * ROUND_US);
+}
+
+/* Each viewer takes a descriptor, and the soft limit is often only 1024. */
+static void allow_all_descriptors(void)
+{
+    struct rlimit limit;
+
+    if (getrlimit(RLIMIT_NOFILE, &limit) != 0)
+        return;
+    limit.rlim_cur = limit.rlim_max;
+    (void)setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+void reel_streamer_main(Datum argument)
+{
+    MemoryContextSwitchTo(TopMemoryContext);
+    shared_register_worker(WORKER_STREAMER);
+    allow_all_descriptors();
+    start_loop();
+    BackgroundWorkerUnblockSignals();
+
+    disks_init();
+    streams_init();
+    plans_init();
+    transfers_recover();
+    http_start();
+
+    take_news();
+    event_base_dispatch(loop.base);
+    proc_exit(1);
+}

@@ -1,0 +1,112 @@
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "commands/extension.h"
+#include "executor/spi.h"
+#include "miscadmin.h"
+#include "pgstat.h"
+#include "postmaster/bgworker.h"
+#include "postmaster/interrupt.h"
+#include "storage/latch.h"
+#include "tcop/tcopprot.h"
+#include "utils/guc.h"
+#include "utils/snapmgr.h"
+
+#include "bgworker/settings.h"
+#include "bgworker/workers.h"
+
+static void register_worker(const char *role, int flags, int restart_seconds)
+{
+    BackgroundWorker worker = {
+        .bgw_flags = BGWORKER_SHMEM_ACCESS | flags,
+        .bgw_start_time = BgWorkerStart_RecoveryFinished,
+        .bgw_restart_time = restart_seconds,
+        .bgw_library_name = "pg_reel",
+    };
+
+    snprintf(worker.bgw_name, BGW_MAXLEN, "pg_reel %s", role);
+    snprintf(worker.bgw_type, BGW_MAXLEN, "pg_reel %s", role);
+    snprintf(worker.bgw_function_name, BGW_MAXLEN, "reel_%s_main", role);
+    RegisterBackgroundWorker(&worker);
+}
+
+void workers_register(void)
+{
+    register_worker("streamer", 0, 1);
+    register_worker("conductor", BGWORKER_BACKEND_DATABASE_CONNECTION, 2);
+    register_worker("mover", BGWORKER_BACKEND_DATABASE_CONNECTION, 5);
+}
+
+void worker_connect(Worker worker)
+{
+    static const char *const fixed_settings[][2] = {
+        {"search_path", "pg_catalog, pg_temp"},
+        {"default_transaction_isolation", "read committed"},
+        {"default_transaction_read_only", "off"},
+        {"statement_timeout", "0"},
+        {"jit", "off"},
+        /* Giving up long before the deadlock check means that no user is ever its victim. */
+        {"lock_timeout", "50ms"},
+    };
+
+    /* die() exits with code 1, after which the postmaster starts the worker again. */
+    pqsignal(SIGTERM, die);
+    pqsignal(SIGHUP, SignalHandlerForConfigReload);
+    BackgroundWorkerUnblockSignals();
+    BackgroundWorkerInitializeConnection(settings.database, NULL, 0);
+    for (size_t i = 0; i < lengthof(fixed_settings); i++)
+        SetConfigOption(fixed_settings[i][0], fixed_settings[i][1], PGC_SUSET, PGC_S_OVERRIDE);
+    shared_register_worker(worker);
+}
+
+bool worker_transact(void (*work)(Oid extension))
+{
+    MemoryContext outer = CurrentMemoryContext;
+    volatile bool succeeded = true;
+
+    pgstat_report_activity(STATE_RUNNING, NULL);
+    PG_TRY();
+    {
+        SetCurrentStatementStartTimestamp();
+        StartTransactionCommand();
+        SPI_connect();
+        PushActiveSnapshot(GetTransactionSnapshot());
+        work(get_extension_oid("pg_reel", true));
+        PopActiveSnapshot();
+        SPI_finish();
+        CommitTransactionCommand();
+    }
+    PG_CATCH();
+    {
+        HOLD_INTERRUPTS();
+        if (geterrcode() != ERRCODE_LOCK_NOT_AVAILABLE)
+            EmitErrorReport();
+        AbortOutOfAnyTransaction();
+        MemoryContextSwitchTo(outer);
+        FlushErrorState();
+        RESUME_INTERRUPTS();
+        succeeded = false;
+    }
+    PG_END_TRY();
+
+    MemoryContextSwitchTo(outer);
+    pgstat_report_stat(false);
+    pgstat_report_activity(STATE_IDLE, NULL);
+    return succeeded;
+}
+
+void worker_sleep(long timeout_ms)
+{
+    (void)WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, timeout_ms,
+                    PG_WAIT_EXTENSION);
+    ResetLatch(MyLatch);
+
+    /* A worker has no statement to cancel while it sleeps. */
+    QueryCancelPending = false;
+    CHECK_FOR_INTERRUPTS();
+    if (ConfigReloadPending)
+    {
+        ConfigReloadPending = false;
+        ProcessConfigFile(PGC_SIGHUP);
+    }
+}

@@ -1,0 +1,25 @@
+/* The background workers, and what the two that connect to the database have in common. */
+#ifndef REEL_WORKERS_H
+#define REEL_WORKERS_H
+
+#include "bgworker/shared.h"
+
+PGDLLEXPORT void reel_streamer_main(Datum argument);
+PGDLLEXPORT void reel_conductor_main(Datum argument);
+PGDLLEXPORT void reel_mover_main(Datum argument);
+
+/* For the postmaster. */
+void workers_register(void);
+
+void worker_connect(Worker worker);
+
+/*
+ * Does some work in a transaction of its own, connected to SPI. `extension` is InvalidOid where
+ * pg_reel has not been created. False if it failed, which is logged unless it only met a lock.
+ */
+bool worker_transact(void (*work)(Oid extension));
+
+/* Waits until it is woken or the time is up, and handles signals. */
+void worker_sleep(long timeout_ms);
+
+#endif
