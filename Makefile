@@ -13,8 +13,8 @@ SERVER_SOURCES = $(wildcard extension/*.c bgworker/*.c bgworker/delivery/*.c)
 SERVER_LIBRARIES = libevent_core libevent_extra liburing libxxhash
 
 OBJS = $(SERVER_SOURCES:.c=.o) $(PLAIN_SOURCES:.c=.o)
-PG_CFLAGS = -std=gnu11 -pthread -Wextra -Wno-unused-parameter -Wno-declaration-after-statement \
-	$(if $(WERROR),-Werror)
+PG_CFLAGS = -std=gnu11 -pthread -Wextra -Wno-unused-parameter -Wno-sign-compare \
+	-Wno-declaration-after-statement $(if $(WERROR),-Werror)
 SHLIB_LINK = $(shell pkg-config --libs $(SERVER_LIBRARIES)) -pthread -lm
 EXTRA_CLEAN = $(CONVERTER) $(CONVERTER_SOURCES:.c=.o) .build
 

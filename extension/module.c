@@ -1,6 +1,62 @@
-/* The library's entry point. */
+/* The library's entry point: settings, shared memory and workers. */
 #include "postgres.h"
 
 #include "fmgr.h"
+#include "miscadmin.h"
+#include "utils/guc.h"
+
+#include "bgworker/settings.h"
+#include "bgworker/workers.h"
 
 PG_MODULE_MAGIC;
+
+void _PG_init(void);
+
+static bool check_public_url(char **value, void **extra, GucSource source)
+{
+    if (**value == '\0' || strncmp(*value, "http://", 7) == 0 ||
+        strncmp(*value, "https://", 8) == 0)
+        return true;
+    GUC_check_errdetail("It must begin with http:// or https://.");
+    return false;
+}
+
+static void define_settings(void)
+{
+    DefineCustomStringVariable("reel.database", "The database that the workers serve.", NULL,
+                               &settings.database, "postgres", PGC_POSTMASTER, 0, NULL, NULL, NULL);
+    DefineCustomStringVariable("reel.listen_addresses", "The addresses that serve HTTP.",
+                               "A list with commas; * means all.", &settings.listen_addresses,
+                               "localhost", PGC_POSTMASTER, GUC_LIST_INPUT, NULL, NULL, NULL);
+    DefineCustomIntVariable("reel.port", "The port that serves HTTP.", NULL, &settings.port, 8420,
+                            1, PG_UINT16_MAX, PGC_POSTMASTER, 0, NULL, NULL, NULL);
+    DefineCustomStringVariable("reel.public_url", "The address at which viewers reach the server.",
+                               "Empty means the first of reel.listen_addresses.",
+                               &settings.public_url, "", PGC_SIGHUP, 0, check_public_url, NULL,
+                               NULL);
+    DefineCustomIntVariable("reel.buffer_pool", "The memory that streams may book.", NULL,
+                            &settings.buffer_pool_kb, 1024 * 1024, 256, PG_INT32_MAX,
+                            PGC_POSTMASTER, GUC_UNIT_KB, NULL, NULL, NULL);
+    DefineCustomRealVariable("reel.network_rate", "The bits a second that streams may book.", NULL,
+                             &settings.network_rate, 1e9, 1, 1e13, PGC_SIGHUP, 0, NULL, NULL, NULL);
+    DefineCustomStringVariable("reel.import_directory", "The folder that clips are ingested from.",
+                               "Relative paths begin there. Other files need pg_read_server_files.",
+                               &settings.import_directory, "", PGC_SIGHUP, GUC_SUPERUSER_ONLY, NULL,
+                               NULL, NULL);
+    DefineCustomIntVariable("reel.grace_time", "How long a request waits for its viewer.", NULL,
+                            &settings.grace_seconds, 30, 1, 3600, PGC_SUSET, GUC_UNIT_S, NULL, NULL,
+                            NULL);
+    MarkGUCPrefixReserved("reel");
+}
+
+/* Without the preload, and during pg_upgrade, the library only plans. */
+void _PG_init(void)
+{
+    if (!process_shared_preload_libraries_in_progress)
+        return;
+    define_settings();
+    if (IsBinaryUpgrade)
+        return;
+    shared_install();
+    workers_register();
+}

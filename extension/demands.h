@@ -1,0 +1,16 @@
+/* Values of reel.demand as the scheduling modules take them. */
+#ifndef REEL_DEMANDS_H
+#define REEL_DEMANDS_H
+
+#include "utils/array.h"
+
+#include "extension/scheduling/timeline.h"
+
+/* Raises an error for a NULL, or for a number that is out of range. */
+Demands demands_from(ArrayType *array);
+
+/* The elements of an array of int or bigint, which has no NULL. */
+const int32 *int32_elements(ArrayType *array, int *count);
+const int64 *int64_elements(ArrayType *array, int *count);
+
+#endif

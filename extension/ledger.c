@@ -1,0 +1,126 @@
+/* The functions of sql/40_ledger.sql. */
+#include "postgres.h"
+
+#include "utils/builtins.h"
+
+#include "bgworker/delivery/destination.h"
+#include "bgworker/settings.h"
+#include "extension/demands.h"
+#include "extension/planning_workspace.h"
+#include "extension/results.h"
+#include "extension/server.h"
+#include "storage/disk/pool.h"
+
+/* Rounds times resources that one look at the ledger may span; each takes 8 bytes, twice. */
+#define MOST_CELLS (INT64_C(32) * 1024 * 1024)
+
+PG_FUNCTION_INFO_V1(reel_server_capacity);
+PG_FUNCTION_INFO_V1(reel_first_fit);
+PG_FUNCTION_INFO_V1(reel_peak_load);
+PG_FUNCTION_INFO_V1(reel_check_destination);
+
+Datum reel_server_capacity(PG_FUNCTION_ARGS)
+{
+    Datum values[] = {Int64GetDatum(buffer_pool_bytes() / PAGE_BYTES * PAGE_BYTES),
+                      Int64GetDatum((int64)settings.network_rate)};
+    bool nulls[lengthof(values)] = {false};
+
+    require_preload();
+    return result_row(fcinfo, values, nulls);
+}
+
+static void check_span(int64 since, int64 until, int resource_count)
+{
+    if (since < 0 || since > TIMELINE_LARGEST || until <= since ||
+        until - since > MOST_CELLS / Max(resource_count, 1))
+        ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+                errmsg("the ledger cannot be summed from round %lld to round %lld",
+                       (long long)since, (long long)until),
+                errdetail("The rounds times the resources must lie between 1 and %lld.",
+                          (long long)MOST_CELLS));
+}
+
+static bool uses(Demands demands, int32 resource)
+{
+    for (int i = 0; i < demands.count; i++)
+        for (int j = 0; j < demands.items[i].resource_count; j++)
+            if (demands.items[i].resources[j] == resource)
+                return true;
+    return false;
+}
+
+static Resource *resources_used(Demands wanted, ArrayType *id_array, ArrayType *capacity_array,
+                                int *count)
+{
+    int id_count, capacity_count;
+    const int32 *ids = int32_elements(id_array, &id_count);
+    const int64 *capacities = int64_elements(capacity_array, &capacity_count);
+    Resource *resources = palloc(id_count * sizeof(Resource));
+
+    if (id_count != capacity_count)
+        ereport(ERROR, errcode(ERRCODE_ARRAY_SUBSCRIPT_ERROR),
+                errmsg("there must be one capacity for each resource"));
+    *count = 0;
+    for (int i = 0; i < id_count; i++)
+        if (uses(wanted, ids[i]))
+            resources[(*count)++] = (Resource){ids[i], Min(capacities[i], TIMELINE_LARGEST - 1)};
+    return resources;
+}
+
+Datum reel_first_fit(PG_FUNCTION_ARGS)
+{
+    Demands wanted = demands_from(PG_GETARG_ARRAYTYPE_P(0));
+    int resource_count;
+    Resource *resources =
+        resources_used(wanted, PG_GETARG_ARRAYTYPE_P(2), PG_GETARG_ARRAYTYPE_P(3), &resource_count);
+    int64 since = TIMELINE_LARGEST;
+    int64 until = 0;
+    Fit fit;
+
+    if (resource_count == 0)
+        ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+                errmsg("the wanted demands use none of the resources"));
+    for (int i = 0; i < wanted.count; i++)
+    {
+        since = Min(since, wanted.items[i].first_round);
+        until = Max(until, demand_end(&wanted.items[i]));
+    }
+    check_span(since, until, resource_count);
+
+    fit = timeline_first_fit(&backend_workspace, wanted, demands_from(PG_GETARG_ARRAYTYPE_P(1)),
+                             resources, resource_count,
+                             Max(Min(PG_GETARG_INT64(4), TIMELINE_LARGEST), 0));
+    return result_row(fcinfo,
+                      (Datum[]){Int64GetDatum(fit.delay), Int32GetDatum(fit.resource),
+                                Int64GetDatum(fit.missing)},
+                      (bool[]){fit.delay == NO_DELAY_FITS, fit.missing == 0, fit.missing == 0});
+}
+
+Datum reel_peak_load(PG_FUNCTION_ARGS)
+{
+    int64 since = PG_GETARG_INT64(2);
+    int64 until = PG_GETARG_INT64(3);
+    int64 peak = 0;
+    int64 *load;
+
+    check_span(since, until, 1);
+    load = palloc0((until - since) * sizeof(int64));
+    timeline_add(&backend_workspace, demands_from(PG_GETARG_ARRAYTYPE_P(0)), PG_GETARG_INT32(1),
+                 since, until - since, load);
+    for (int64 i = 0; i < until - since; i++)
+        peak = Max(peak, load[i]);
+    PG_RETURN_INT64(peak);
+}
+
+Datum reel_check_destination(PG_FUNCTION_ARGS)
+{
+    const char *given = text_to_cstring(PG_GETARG_TEXT_PP(0));
+    Destination destination;
+    const char *problem = destination_parse(given, Max(PG_GETARG_INT32(1), 1) - 1, &destination);
+
+    if (problem != NULL)
+        ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+                errmsg("\"%s\" is not a valid destination", given), errdetail("%s", problem),
+                errhint("Write it as in udp://239.1.1.1:5000 or rtp://10.0.0.7:5004?ttl=4."));
+    PG_RETURN_VOID();
+}

@@ -1,0 +1,259 @@
+/* From the spool to a placement, and from a placement to the spool. */
+#include "postgres.h"
+
+#include <xxhash.h>
+
+#include "miscadmin.h"
+#include "utils/builtins.h"
+#include "utils/fmgrprotos.h"
+
+#include "bgworker/delivery/hls.h"
+#include "bgworker/query.h"
+#include "bgworker/transfer.h"
+#include "extension/arguments.h"
+#include "extension/server.h"
+#include "extension/space.h"
+#include "extension/spool.h"
+#include "storage/disk/pool.h"
+
+#define LONGEST_STRIDE 3600
+#define LARGEST_UNIT_BYTES (INT64_C(512) * 1024 * 1024)
+
+/* Neighbouring pieces are gathered into writes of about this size. */
+#define WRITE_BYTES (INT64_C(2) * 1024 * 1024)
+
+PG_FUNCTION_INFO_V1(reel_place_spool);
+PG_FUNCTION_INFO_V1(reel_spool_placement);
+
+static int64 largest_piece(const UnitMap *map)
+{
+    int64 largest = 0;
+
+    for (int32 unit = 0; unit < map->geometry.unit_count; unit++)
+        largest = Max(largest, unit_map_piece_size(map, unit));
+    return largest;
+}
+
+/* With the padding of every piece. */
+static int64 largest_unit(const UnitMap *map)
+{
+    return largest_piece(map) * pieces_per_unit(&map->geometry);
+}
+
+static Piece piece_of(const Placement *placement, int32 unit, int32 number)
+{
+    Piece piece;
+
+    if (!unit_map_piece(&placement->map, unit, number, &piece))
+        ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
+                errmsg("unit %d of placement %lld has no extent", unit, (long long)placement->id));
+    return piece;
+}
+
+static void open_index(Placement *placement, Datum rendition)
+{
+    SPITupleTable *rows =
+        query("SELECT index FROM reel.renditions WHERE id = $1", {INT8OID, rendition, false});
+    bytea *index = DatumGetByteaPP(row_datum(rows, 0, 1));
+
+    if (!media_index_open(&placement->index, VARDATA_ANY(index), VARSIZE_ANY_EXHDR(index)))
+        ereport(
+            ERROR, errcode(ERRCODE_DATA_CORRUPTED),
+            errmsg("the index of rendition %lld is damaged", (long long)DatumGetInt64(rendition)));
+}
+
+static void cut_units(Placement *placement, FunctionCallInfo fcinfo)
+{
+    Geometry *geometry = &placement->map.geometry;
+    ArrayType *ids = PG_GETARG_ARRAYTYPE_P(2);
+
+    placement->volumes = fetch_volumes(ids, &geometry->width);
+    geometry->layout =
+        layout_named(DatumGetCString(DirectFunctionCall1(enum_out, PG_GETARG_DATUM(1))));
+    geometry->columns = PG_ARGISNULL(3) ? PG_INT32_MAX : PG_GETARG_INT32(3);
+    geometry->stride = PG_GETARG_INT32(4);
+
+    if (geometry->width != ArrayGetNItems(ARR_NDIM(ids), ARR_DIMS(ids)) || geometry->width < 1 ||
+        geometry->width > (geometry->layout == LAYOUT_CLUSTERED ? 1 : MOST_STRIPS))
+        ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+                errmsg("a placement needs one volume if clustered, and otherwise 1 to %d distinct "
+                       "ones",
+                       MOST_STRIPS));
+    if (geometry->columns < 1 || geometry->stride < 1 || geometry->stride > LONGEST_STRIDE)
+        ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+                errmsg("a placement needs a column at least, and a stride from 1 to %d",
+                       LONGEST_STRIDE));
+
+    geometry->unit_count = units_in_rendition(&placement->index, geometry->stride);
+    geometry->columns = Min(geometry->columns, geometry->unit_count);
+    placement->map.units = palloc(geometry->unit_count * sizeof(Unit));
+    unit_map_cut(&placement->map, &placement->index);
+
+    if (largest_unit(&placement->map) > LARGEST_UNIT_BYTES)
+        ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+                errmsg("the clip's busiest unit has %lld bytes, more than the limit of %lld",
+                       (long long)largest_unit(&placement->map), (long long)LARGEST_UNIT_BYTES));
+}
+
+static void checksum_units(Placement *placement)
+{
+    char *bytes = palloc(largest_unit(&placement->map));
+
+    for (int32 i = 0; i < placement->map.geometry.unit_count; i++)
+    {
+        Unit *unit = &placement->map.units[i];
+
+        CHECK_FOR_INTERRUPTS();
+        spool_read(unit->offset, bytes, unit->size);
+        unit->checksum = XXH3_64bits_withSeed(bytes, unit->size, placement->id);
+    }
+    pfree(bytes);
+}
+
+static void insert_placement(const Placement *placement, FunctionCallInfo fcinfo)
+{
+    const UnitMap *map = &placement->map;
+    Size size = VARHDRSZ + unit_map_stored_size(&map->geometry);
+    bytea *units = palloc(size);
+
+    SET_VARSIZE(units, size);
+    unit_map_store(map, (uint8 *)VARDATA(units));
+    (void)query("INSERT INTO reel.placements VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)",
+                int8_parameter(placement->id), int8_parameter(PG_GETARG_INT64(0)),
+                {get_fn_expr_argtype(fcinfo->flinfo, 1), PG_GETARG_DATUM(1), false},
+                {INT4ARRAYOID, PG_GETARG_DATUM(2), false}, int8_parameter(map->geometry.columns),
+                int8_parameter(map->geometry.stride), int8_parameter(map->geometry.unit_count),
+                int8_parameter(largest_piece(map)),
+                int8_parameter(pages_for(largest_unit(map)) * PAGE_BYTES),
+                int8_parameter(hls_window_rounds(&placement->index)),
+                {BYTEAOID, PointerGetDatum(units), false});
+}
+
+/* Bytes that are to be written to one range of a volume. */
+typedef struct Gathered
+{
+    const VolumeSpec *volume;
+    char *bytes;
+    int64 start;
+    int64 size;
+} Gathered;
+
+static void write_gathered(Gathered *gathered)
+{
+    transfer_write(gathered->volume, gathered->start, gathered->bytes, gathered->size);
+    gathered->size = 0;
+}
+
+static void gather_piece(Gathered *gathered, const Unit *unit, Piece piece)
+{
+    int64 filled = Max(Min(unit->size - piece.unit_offset, piece.size), 0);
+
+    if (piece.start != gathered->start + gathered->size ||
+        gathered->size + piece.size > WRITE_BYTES)
+        write_gathered(gathered);
+    if (gathered->size == 0)
+        gathered->start = piece.start;
+
+    spool_read(unit->offset + piece.unit_offset, gathered->bytes + gathered->size, filled);
+    memset(gathered->bytes + gathered->size + filled, 0, piece.size - filled);
+    gathered->size += piece.size;
+}
+
+static void write_strip(const Placement *placement, int32 strip)
+{
+    const Geometry *geometry = &placement->map.geometry;
+    int32 piece_number = geometry->layout == LAYOUT_FINE ? strip : 0;
+    Gathered gathered = {.volume = &placement->volumes[strip],
+                         .bytes = palloc(Max(largest_piece(&placement->map), WRITE_BYTES))};
+
+    for (int32 column = first_column_on(geometry, strip); column < geometry->columns;
+         column += column_step(geometry))
+        for (int32 unit = column; unit < geometry->unit_count; unit += geometry->columns)
+        {
+            CHECK_FOR_INTERRUPTS();
+            gather_piece(&gathered, &placement->map.units[unit],
+                         piece_of(placement, unit, piece_number));
+        }
+    write_gathered(&gathered);
+    pfree(gathered.bytes);
+
+    /* The bytes are durable before the rows that name them can be. */
+    transfer_sync(gathered.volume);
+}
+
+Datum reel_place_spool(PG_FUNCTION_ARGS)
+{
+    Placement placement = {0};
+    bool placed;
+
+    require_streamer();
+    require_argument(fcinfo, 0, "rendition");
+    require_argument(fcinfo, 1, "layout");
+    require_argument(fcinfo, 2, "volumes");
+    require_argument(fcinfo, 4, "stride");
+
+    SPI_connect();
+    open_index(&placement, PG_GETARG_DATUM(0));
+    cut_units(&placement, fcinfo);
+    placement.id = row_int64(query_with("SELECT nextval('reel.placements_id_seq')", NULL, 0), 0, 1);
+    checksum_units(&placement);
+    insert_placement(&placement, fcinfo);
+
+    placed = space_allocate(&placement);
+    for (int32 strip = 0; placed && strip < placement.map.geometry.width; strip++)
+        write_strip(&placement, strip);
+    if (!placed)
+        (void)query("DELETE FROM reel.placements WHERE id = $1", int8_parameter(placement.id));
+    SPI_finish();
+    spool_close();
+
+    if (!placed)
+        PG_RETURN_NULL();
+    PG_RETURN_INT64(placement.id);
+}
+
+static void spool_unit(const Placement *placement, int32 number, char *bytes)
+{
+    const Unit *unit = &placement->map.units[number];
+
+    for (int32 i = 0; i < pieces_per_unit(&placement->map.geometry); i++)
+    {
+        Piece piece = piece_of(placement, number, i);
+
+        transfer_read(&placement->volumes[piece.strip], piece.start, bytes + piece.unit_offset,
+                      piece.size);
+    }
+    if (XXH3_64bits_withSeed(bytes, unit->size, placement->id) != unit->checksum)
+        ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
+                errmsg("unit %d of placement %lld fails its checksum", number,
+                       (long long)placement->id),
+                errhint("Delete the clip and ingest it again."));
+    spool_write(unit->offset, bytes, unit->size);
+}
+
+Datum reel_spool_placement(PG_FUNCTION_ARGS)
+{
+    StringInfoData packed;
+    Placement *placement;
+    char *bytes;
+
+    require_streamer();
+    SPI_connect();
+    initStringInfo(&packed);
+    placement_pack(PG_GETARG_INT64(0), &packed);
+    placement = placement_unpack(packed.data, packed.len);
+    if (placement == NULL)
+        ereport(
+            ERROR, errcode(ERRCODE_DATA_CORRUPTED),
+            errmsg("placement %lld does not agree with its index", (long long)PG_GETARG_INT64(0)));
+
+    spool_create();
+    bytes = palloc(largest_unit(&placement->map));
+    for (int32 unit = 0; unit < placement->map.geometry.unit_count; unit++)
+    {
+        CHECK_FOR_INTERRUPTS();
+        spool_unit(placement, unit, bytes);
+    }
+    SPI_finish();
+    PG_RETURN_VOID();
+}

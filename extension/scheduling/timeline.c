@@ -1,0 +1,283 @@
+#include <string.h>
+
+#include "extension/scheduling/arithmetic.h"
+#include "extension/scheduling/timeline.h"
+
+/* Most requests fit at once, so the first stretch of delays that is looked at is short. */
+#define FIRST_DELAYS 64
+#define LATER_DELAYS 8192
+
+#define REMEMBERED_CLASHES 256
+
+typedef struct Stretch
+{
+    int64_t since;
+    int64_t round_count;
+} Stretch;
+
+int64_t demand_end(const Demand *demand)
+{
+    int64_t last_start =
+        saturating_add(demand->first_round, saturating_multiply(demand->runs - 1, demand->period));
+
+    return saturating_add(
+        last_start, saturating_add(saturating_multiply(demand->steps - 1, demand->stride), 1));
+}
+
+static int32_t turn_of(const Demand *demand, int32_t resource)
+{
+    for (int32_t i = 0; i < demand->resource_count; i++)
+        if (demand->resources[i] == resource)
+            return demand->together ? 0 : i;
+    return -1;
+}
+
+/* The steps, and the rounds, between two visits of a run to one resource. */
+static int64_t steps_a_turn(const Demand *demand)
+{
+    return demand->together ? 1 : demand->resource_count;
+}
+
+static int64_t spacing_of(const Demand *demand)
+{
+    return steps_a_turn(demand) * demand->stride;
+}
+
+/*
+ * Records `count` evenly spaced visits as a rise at the first and a fall after the last. Summing
+ * the changes at that spacing gives the load, so a long run costs no more than a short one.
+ */
+static void mark_visits(int64_t *changes, Stretch stretch, const Demand *demand, int64_t first,
+                        int64_t count)
+{
+    int64_t spacing = spacing_of(demand);
+    int64_t rise = first - stretch.since;
+    int64_t fall = saturating_add(rise, saturating_multiply(count, spacing));
+
+    if (rise < 0)
+        rise = floor_mod(rise, spacing);
+    if (rise >= fall || rise >= stretch.round_count)
+        return;
+    changes[rise] += demand->amount;
+    if (fall < stretch.round_count)
+        changes[fall] -= demand->amount;
+}
+
+static void mark_demand(const Workspace *workspace, int64_t *changes, Stretch stretch,
+                        const Demand *demand, int32_t turn)
+{
+    int64_t width = steps_a_turn(demand);
+    int64_t run_rounds = (demand->steps - 1) * demand->stride;
+    int64_t until = stretch.since + stretch.round_count;
+
+    /* A rotation that begins again where it would have been anyway is never broken. */
+    int64_t row_steps = demand->columns % width == 0 ? demand->steps : demand->columns;
+    int64_t run =
+        ceil_div(max64(stretch.since - run_rounds - demand->first_round, 0), demand->period);
+
+    for (; run < demand->runs && demand->first_round + run * demand->period < until; run++)
+        for (int64_t step = 0; step < demand->steps; step += row_steps)
+        {
+            int64_t in_row = min64(row_steps, demand->steps - step);
+
+            workspace->check_interrupts();
+            mark_visits(changes, stretch, demand,
+                        demand->first_round + run * demand->period + (step + turn) * demand->stride,
+                        ceil_div(max64(in_row - turn, 0), width));
+        }
+}
+
+/* The least spacing above a given one among the demands on a resource, or zero. */
+static int64_t next_spacing(Demands demands, int32_t resource, int64_t above)
+{
+    int64_t least = 0;
+
+    for (int32_t i = 0; i < demands.count; i++)
+    {
+        int64_t spacing = spacing_of(&demands.items[i]);
+
+        if (spacing > above && (least == 0 || spacing < least) &&
+            turn_of(&demands.items[i], resource) >= 0)
+            least = spacing;
+    }
+    return least;
+}
+
+void timeline_add(const Workspace *workspace, Demands demands, int32_t resource, int64_t since,
+                  int64_t round_count, int64_t *load)
+{
+    int64_t *changes = WORKSPACE_ARRAY(workspace, int64_t, round_count);
+    int64_t spacing = 0;
+
+    while ((spacing = next_spacing(demands, resource, spacing)) != 0)
+    {
+        memset(changes, 0, round_count * sizeof(*changes));
+        for (int32_t i = 0; i < demands.count; i++)
+        {
+            const Demand *demand = &demands.items[i];
+            int32_t turn = spacing_of(demand) == spacing ? turn_of(demand, resource) : -1;
+
+            if (turn >= 0)
+                mark_demand(workspace, changes, (Stretch){since, round_count}, demand, turn);
+        }
+        for (int64_t i = 0; i < round_count; i++)
+        {
+            if (i >= spacing)
+                changes[i] += changes[i - spacing];
+            load[i] += changes[i];
+        }
+    }
+    workspace->release(changes);
+}
+
+/* The loads of several resources over one stretch, each resource's rounds together. */
+typedef struct Loads
+{
+    int64_t *cells;
+    Stretch stretch;
+} Loads;
+
+/* A place where a wanted demand once did not fit. */
+typedef struct Clash
+{
+    int32_t resource;
+    int64_t round;
+} Clash;
+
+typedef struct Search
+{
+    const Workspace *workspace;
+    const Resource *resources;
+    int32_t resource_count;
+    Loads wanted;
+    Loads booked;
+} Search;
+
+static Loads sum_loads(const Search *search, Demands demands, Stretch stretch)
+{
+    Loads loads = {
+        WORKSPACE_ARRAY(search->workspace, int64_t, search->resource_count * stretch.round_count),
+        stretch};
+
+    for (int32_t i = 0; i < search->resource_count; i++)
+        timeline_add(search->workspace, demands, search->resources[i].id, stretch.since,
+                     stretch.round_count, loads.cells + i * stretch.round_count);
+    return loads;
+}
+
+static int64_t load_at(const Loads *loads, int32_t resource, int64_t round)
+{
+    int64_t i = round - loads->stretch.since;
+
+    return i < 0 || i >= loads->stretch.round_count
+               ? 0
+               : loads->cells[resource * loads->stretch.round_count + i];
+}
+
+/* A resource that is overbooked already, as after a setting is lowered, stops only who needs it. */
+static int64_t shortfall(const Search *search, int64_t delay, Clash place)
+{
+    int64_t wanted = load_at(&search->wanted, place.resource, place.round - delay);
+
+    return wanted == 0 ? 0
+                       : wanted + load_at(&search->booked, place.resource, place.round) -
+                             search->resources[place.resource].capacity;
+}
+
+/* Looks from the end, since the latest clash rules out the most delays after this one. */
+static bool find_clash(const Search *search, int64_t delay, Clash *clash)
+{
+    Stretch wanted = search->wanted.stretch;
+
+    search->workspace->check_interrupts();
+    for (int64_t i = wanted.round_count - 1; i >= 0; i--)
+        for (int32_t resource = 0; resource < search->resource_count; resource++)
+        {
+            *clash = (Clash){resource, wanted.since + delay + i};
+            if (shortfall(search, delay, *clash) > 0)
+                return true;
+        }
+    return false;
+}
+
+static void find_worst_shortfall(const Search *search, Fit *fit)
+{
+    Stretch wanted = search->wanted.stretch;
+    double worst = 0;
+
+    for (int32_t resource = 0; resource < search->resource_count; resource++)
+        for (int64_t i = 0; i < wanted.round_count; i++)
+        {
+            int64_t missing = shortfall(search, 0, (Clash){resource, wanted.since + i});
+            double share = (double)missing / (double)max64(search->resources[resource].capacity, 1);
+
+            if (share > worst)
+            {
+                worst = share;
+                fit->resource = search->resources[resource].id;
+                fit->missing = missing;
+            }
+        }
+}
+
+static bool fits_when_alone(const Search *search)
+{
+    Search alone = *search;
+    Clash clash;
+
+    alone.booked = (Loads){0};
+    return !find_clash(&alone, 0, &clash);
+}
+
+static Stretch stretch_of(Demands demands)
+{
+    int64_t since = FOREVER;
+    int64_t until = 0;
+
+    for (int32_t i = 0; i < demands.count; i++)
+    {
+        since = min64(since, demands.items[i].first_round);
+        until = max64(until, demand_end(&demands.items[i]));
+    }
+    return (Stretch){since, until - since};
+}
+
+Fit timeline_first_fit(const Workspace *workspace, Demands wanted, Demands booked,
+                       const Resource *resources, int32_t resource_count, int64_t longest_delay)
+{
+    Search search = {
+        .workspace = workspace, .resources = resources, .resource_count = resource_count};
+    Stretch span = stretch_of(wanted);
+    Fit fit = {.delay = NO_DELAY_FITS};
+
+    /* Delays a whole rotation apart visit the same disks, and so tend to clash in the same place.
+     */
+    int64_t phases = min64(spacing_of(&wanted.items[0]), REMEMBERED_CLASHES);
+    Clash clashes[REMEMBERED_CLASHES] = {0};
+    int64_t delay = 0;
+
+    search.wanted = sum_loads(&search, wanted, span);
+    while (delay <= longest_delay && fit.delay == NO_DELAY_FITS)
+    {
+        int64_t until =
+            min64(delay + (delay == 0 ? FIRST_DELAYS : LATER_DELAYS), longest_delay + 1);
+
+        search.booked = sum_loads(&search, booked,
+                                  (Stretch){span.since + delay, span.round_count + until - delay});
+        if (delay == 0)
+            find_worst_shortfall(&search, &fit);
+        if (delay == 0 && fit.missing > 0 && !fits_when_alone(&search))
+            delay = longest_delay + 1;
+
+        for (; delay < until && fit.delay == NO_DELAY_FITS; delay++)
+        {
+            Clash *clash = &clashes[delay % phases];
+
+            if (shortfall(&search, delay, *clash) <= 0 && !find_clash(&search, delay, clash))
+                fit.delay = delay;
+        }
+        workspace->release(search.booked.cells);
+    }
+    workspace->release(search.wanted.cells);
+    return fit;
+}

@@ -1,0 +1,50 @@
+/*
+ * The exact load of demands, round by round, over a finite stretch of time. This is what admits a
+ * request: it knows when each reservation begins and ends.
+ */
+#ifndef REEL_TIMELINE_H
+#define REEL_TIMELINE_H
+
+#include "extension/scheduling/demand.h"
+#include "extension/scheduling/workspace.h"
+
+/* No amount, round or count of a demand may be larger, so that no sum overflows. */
+#define TIMELINE_LARGEST (INT64_C(1) << 44)
+
+#define NO_DELAY_FITS (-1)
+
+typedef struct Demands
+{
+    const Demand *items;
+    int32_t count;
+} Demands;
+
+typedef struct Resource
+{
+    int32_t id;
+    int64_t capacity;
+} Resource;
+
+typedef struct Fit
+{
+    int64_t delay;    /* in rounds, or NO_DELAY_FITS */
+    int32_t resource; /* the one that is shortest, for its size, with no delay */
+    int64_t missing;  /* by how much; zero if the demands fit with no delay */
+} Fit;
+
+/* The round after a finite demand's last, or FOREVER if that is beyond counting. */
+int64_t demand_end(const Demand *demand);
+
+/* Adds to load[i] what the demands take of a resource in round since + i. */
+void timeline_add(const Workspace *workspace, Demands demands, int32_t resource, int64_t since,
+                  int64_t round_count, int64_t *load);
+
+/*
+ * The least delay, up to a limit, after which the wanted demands fit beside the booked ones in
+ * every round. `resources` are those that the wanted demands use. Memory grows with their number
+ * times the rounds that the wanted demands span, and not with the limit.
+ */
+Fit timeline_first_fit(const Workspace *workspace, Demands wanted, Demands booked,
+                       const Resource *resources, int32_t resource_count, int64_t longest_delay);
+
+#endif

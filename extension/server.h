@@ -1,0 +1,11 @@
+/* Whether there is a server behind this database. */
+#ifndef REEL_SERVER_H
+#define REEL_SERVER_H
+
+/* Raises an error that says what to set, unless the library was preloaded. */
+void require_preload(void);
+
+/* Likewise, unless the streamer runs and serves this database. */
+void require_streamer(void);
+
+#endif

@@ -1,0 +1,11 @@
+/* Opening a file on the server for a user. */
+#ifndef REEL_SOURCE_FILE_H
+#define REEL_SOURCE_FILE_H
+
+/*
+ * A transient descriptor of a regular file that is not empty, or an error. A relative path begins
+ * in reel.import_directory. A file outside that folder needs pg_read_server_files.
+ */
+int source_file_open(const char *path);
+
+#endif

@@ -1,0 +1,132 @@
+#include "postgres.h"
+
+#include "access/heapam.h"
+#include "access/tableam.h"
+#include "access/xlog.h"
+#include "catalog/namespace.h"
+#include "catalog/pg_class.h"
+#include "miscadmin.h"
+#include "nodes/makefuncs.h"
+#include "storage/bufmgr.h"
+#include "storage/lmgr.h"
+#include "utils/rel.h"
+#include "utils/snapmgr.h"
+
+#include "bgworker/query.h"
+#include "extension/space.h"
+#include "storage/disk/allocate.h"
+
+enum
+{
+    COLUMN_VOLUME = 1,
+    COLUMN_START_BYTE,
+    COLUMN_SIZE,
+};
+
+typedef struct Ranges
+{
+    Range *items;
+    int32 count;
+    int32 room;
+} Ranges;
+
+static void append_range(Ranges *ranges, Range range)
+{
+    if (ranges->count == ranges->room)
+    {
+        ranges->room *= 2;
+        ranges->items = repalloc(ranges->items, ranges->room * sizeof(Range));
+    }
+    ranges->items[ranges->count++] = range;
+}
+
+static bool takes_space(HeapScanDesc scan, HeapTuple row)
+{
+    TransactionId dead_after;
+    HTSV_Result state;
+
+    LockBuffer(scan->rs_cbuf, BUFFER_LOCK_SHARE);
+    state = HeapTupleSatisfiesVacuumHorizon(row, scan->rs_cbuf, &dead_after);
+    LockBuffer(scan->rs_cbuf, BUFFER_LOCK_UNLOCK);
+    return state != HEAPTUPLE_DEAD && state != HEAPTUPLE_RECENTLY_DEAD;
+}
+
+static Datum column_of(Relation table, HeapTuple row, int column)
+{
+    bool is_null;
+
+    return heap_getattr(row, column, RelationGetDescr(table), &is_null);
+}
+
+/* What is taken on the volume of each strip. */
+static Ranges *find_taken(Relation extents, const Placement *placement)
+{
+    int width = placement->map.geometry.width;
+    Ranges *taken = palloc(width * sizeof(Ranges));
+    TableScanDesc scan = table_beginscan(extents, SnapshotAny, 0, NULL);
+    HeapTuple row;
+
+    for (int strip = 0; strip < width; strip++)
+        taken[strip] = (Ranges){palloc(sizeof(Range)), 0, 1};
+    while ((row = heap_getnext(scan, ForwardScanDirection)) != NULL)
+    {
+        int32 volume = DatumGetInt32(column_of(extents, row, COLUMN_VOLUME));
+
+        CHECK_FOR_INTERRUPTS();
+        for (int strip = 0; strip < width; strip++)
+            if (placement->volumes[strip].id == volume && takes_space((HeapScanDesc)scan, row))
+                append_range(&taken[strip],
+                             (Range){DatumGetInt64(column_of(extents, row, COLUMN_START_BYTE)),
+                                     DatumGetInt64(column_of(extents, row, COLUMN_SIZE))});
+    }
+    table_endscan(scan);
+    return taken;
+}
+
+static bool choose_extents(Placement *placement, Ranges *taken)
+{
+    UnitMap *map = &placement->map;
+    Size most = 0;
+
+    for (int strip = 0; strip < map->geometry.width; strip++)
+        most += taken[strip].count + 1;
+    map->extents = palloc(most * sizeof(Extent));
+    map->extent_count = 0;
+    for (int strip = 0; strip < map->geometry.width; strip++)
+        if (!allocate_strip(map, strip, placement->volumes[strip].capacity, taken[strip].items,
+                            taken[strip].count))
+            return false;
+    return true;
+}
+
+static void insert_extents(const Placement *placement)
+{
+    for (int i = 0; i < placement->map.extent_count; i++)
+    {
+        const Extent *extent = &placement->map.extents[i];
+
+        (void)query("INSERT INTO reel.extents VALUES ($1, $2, $3, $4, $5)",
+                    int8_parameter(placement->volumes[extent->strip].id),
+                    int8_parameter(extent->start), int8_parameter(extent->size),
+                    int8_parameter(placement->id), int8_parameter(extent->strip_offset));
+    }
+}
+
+bool space_allocate(Placement *placement)
+{
+    Relation extents = table_openrv(makeRangeVar("reel", "extents", -1), RowExclusiveLock);
+    bool found;
+
+    /* Held only from looking to inserting, so that ingests go on side by side. */
+    LockDatabaseObject(RelationRelationId, RelationGetRelid(extents), 0, ExclusiveLock);
+    found = choose_extents(placement, find_taken(extents, placement));
+    if (found)
+        insert_extents(placement);
+    UnlockDatabaseObject(RelationRelationId, RelationGetRelid(extents), 0, ExclusiveLock);
+    table_close(extents, NoLock);
+
+    /* A delete that committed asynchronously must not come undone once its bytes are written over.
+     */
+    XLogFlush(XactLastRecEnd);
+    return found;
+}

@@ -1,0 +1,21 @@
+/*
+ * The spool: a temporary file that holds one whole rendition on its way to a placement. Its size
+ * must be known before its space can be chosen, and a matrix is not written in playing order.
+ *
+ * A backend has one at a time. It is gone when its transaction or subtransaction ends.
+ */
+#ifndef REEL_SPOOL_H
+#define REEL_SPOOL_H
+
+#include "storage/fd.h"
+
+/* An empty one, in place of any other. */
+File spool_create(void);
+
+void spool_close(void);
+
+/* Each raises an error if there is no spool, or it fails. */
+void spool_read(int64 offset, char *bytes, int64 size);
+void spool_write(int64 offset, char *bytes, int64 size);
+
+#endif

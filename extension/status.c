@@ -1,0 +1,87 @@
+/* The functions of sql/85_status.sql. */
+#include "postgres.h"
+
+#include "utils/builtins.h"
+
+#include "bgworker/board.h"
+#include "bgworker/query.h"
+#include "extension/results.h"
+#include "extension/server.h"
+
+PG_FUNCTION_INFO_V1(reel_stream_status);
+PG_FUNCTION_INFO_V1(reel_disk_status);
+PG_FUNCTION_INFO_V1(reel_pool_status);
+
+static const Board *current_board(void)
+{
+    require_streamer();
+    return board_read();
+}
+
+static void add_row(FunctionCallInfo fcinfo, Datum *values, bool *nulls)
+{
+    ReturnSetInfo *result = (ReturnSetInfo *)fcinfo->resultinfo;
+
+    tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
+}
+
+Datum reel_stream_status(PG_FUNCTION_ARGS)
+{
+    const Board *board = current_board();
+
+    InitMaterializedSRF(fcinfo, 0);
+    for (int i = 0; i < board->stream_count; i++)
+    {
+        const BoardStream *stream = &board->streams[i];
+        Datum values[] = {
+            Int64GetDatum(stream->request),
+            Int64GetDatum(stream->program),
+            Int64GetDatum(stream->placement),
+            TimestampTzGetDatum(stream->starts_us - POSTGRES_EPOCH_US),
+            interval_datum(stream->position_us),
+            Int32GetDatum(stream->viewers),
+            Int64GetDatum(stream->bytes_sent),
+            Int64GetDatum(stream->memory),
+            Int64GetDatum(stream->late_units),
+        };
+        bool nulls[lengthof(values)] = {stream->request == 0, stream->program == 0};
+
+        add_row(fcinfo, values, nulls);
+    }
+    PG_RETURN_VOID();
+}
+
+Datum reel_disk_status(PG_FUNCTION_ARGS)
+{
+    const Board *board = current_board();
+
+    InitMaterializedSRF(fcinfo, 0);
+    for (int i = 0; i < board->disk_count; i++)
+    {
+        const DiskStatus *status = &board->disks[i].status;
+        Datum values[] = {
+            Int32GetDatum(board->disks[i].volume),
+            interval_datum(status->sweep_us),
+            interval_datum(status->longest_sweep_us),
+            Int64GetDatum(status->reads),
+            Int64GetDatum(status->bytes_read),
+            Int64GetDatum(status->overruns),
+            BoolGetDatum(status->direct),
+            BoolGetDatum(status->io_uring),
+            CStringGetTextDatum(volume_strerror(status->error)),
+        };
+        bool nulls[lengthof(values)] = {[lengthof(values) - 1] = status->error == 0};
+
+        add_row(fcinfo, values, nulls);
+    }
+    PG_RETURN_VOID();
+}
+
+Datum reel_pool_status(PG_FUNCTION_ARGS)
+{
+    const Board *board = current_board();
+    Datum values[] = {Int64GetDatum(board->pool_used), Int64GetDatum(board->pool_peak)};
+    bool nulls[lengthof(values)] = {false};
+
+    return result_row(fcinfo, values, nulls);
+}

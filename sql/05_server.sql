@@ -1,0 +1,49 @@
+
+-- The server's clock, its addresses and its wake-up call.
+
+CREATE FUNCTION reel.round_at(instant timestamptz) RETURNS bigint
+    IMMUTABLE STRICT PARALLEL SAFE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_round_at';
+COMMENT ON FUNCTION reel.round_at IS 'The round that holds an instant.';
+
+CREATE FUNCTION reel.round_start(round bigint) RETURNS timestamptz
+    IMMUTABLE STRICT PARALLEL SAFE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_round_start';
+COMMENT ON FUNCTION reel.round_start IS 'The instant at which a round begins.';
+
+CREATE FUNCTION reel.round_length() RETURNS interval
+    IMMUTABLE PARALLEL SAFE LANGUAGE sql RETURN reel.round_start(1) - reel.round_start(0);
+COMMENT ON FUNCTION reel.round_length IS 'The length of a round.';
+
+CREATE FUNCTION reel.rounds_in(span interval) RETURNS bigint
+    IMMUTABLE PARALLEL SAFE LANGUAGE sql
+    RETURN ceil(extract(epoch FROM span) / extract(epoch FROM reel.round_length()));
+COMMENT ON FUNCTION reel.rounds_in IS 'The rounds that a span takes, rounded up.';
+
+-- The margin lets a commit that follows at once reach the streamer before the round begins.
+CREATE FUNCTION reel.first_bookable_round() RETURNS bigint
+    LANGUAGE sql RETURN reel.round_at(clock_timestamp() + interval '100 ms') + 1;
+COMMENT ON FUNCTION reel.first_bookable_round IS 'The first round in which a new booking can read.';
+
+CREATE FUNCTION reel.base_url() RETURNS text
+    STABLE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_base_url';
+COMMENT ON FUNCTION reel.base_url IS 'What every address begins with; it has no trailing slash.';
+
+CREATE FUNCTION reel.require_server(listening boolean DEFAULT true) RETURNS void
+    STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_require_server';
+COMMENT ON FUNCTION reel.require_server IS
+    'Raises an error that says what to set, unless the workers serve this database.';
+
+CREATE FUNCTION reel.require_value(name text, value anyelement) RETURNS void
+    IMMUTABLE LANGUAGE plpgsql AS $$
+BEGIN
+    IF num_nulls(value) > 0 THEN
+        RAISE null_value_not_allowed USING
+            MESSAGE = format('%s must not be null', name),
+            HINT = format('Give a value for %s.', name);
+    END IF;
+END
+$$;
+COMMENT ON FUNCTION reel.require_value IS 'Raises an error that names an argument, if it is NULL.';
+
+CREATE FUNCTION reel.wake_workers() RETURNS trigger
+    LANGUAGE C AS 'MODULE_PATHNAME', 'reel_wake_workers';
+COMMENT ON FUNCTION reel.wake_workers IS 'Wakes the conductor and the mover at commit.';

@@ -1,0 +1,55 @@
+
+-- Events. Sequence values commit out of order, so only the conductor numbers them.
+
+CREATE TABLE reel.events (
+    seq bigint PRIMARY KEY,
+    event text NOT NULL,
+    id bigint NOT NULL,
+    happened_at timestamptz NOT NULL,
+    detail jsonb NOT NULL
+);
+COMMENT ON TABLE reel.events IS 'Everything announced on channel reel, in order.';
+COMMENT ON COLUMN reel.events.id IS 'The request, program, clip or volume that it is about.';
+
+CREATE SEQUENCE reel.events_seq_seq OWNED BY reel.events.seq;
+
+CREATE TABLE reel.unnumbered_events (
+    position bigserial PRIMARY KEY,
+    event text NOT NULL,
+    id bigint NOT NULL,
+    happened_at timestamptz NOT NULL DEFAULT clock_timestamp(),
+    detail jsonb NOT NULL
+);
+COMMENT ON TABLE reel.unnumbered_events IS 'Events that the conductor has yet to announce.';
+
+CREATE TRIGGER wake_workers AFTER INSERT ON reel.unnumbered_events
+    EXECUTE FUNCTION reel.wake_workers();
+
+CREATE FUNCTION reel.announce(event text, id bigint, detail jsonb DEFAULT '{}') RETURNS void
+    LANGUAGE sql AS $$
+    INSERT INTO reel.unnumbered_events (event, id, detail)
+    VALUES (event, id, jsonb_strip_nulls(detail))
+$$;
+COMMENT ON FUNCTION reel.announce IS 'Raises an event, which is heard if the transaction commits.';
+
+CREATE FUNCTION reel.publish_events() RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    published reel.events;
+    heading jsonb;
+BEGIN
+    FOR published IN
+        WITH taken AS (DELETE FROM reel.unnumbered_events RETURNING *)
+        INSERT INTO reel.events
+        SELECT nextval('reel.events_seq_seq'), event, id, happened_at, detail
+        FROM (SELECT * FROM taken ORDER BY position) AS in_order
+        RETURNING *
+    LOOP
+        heading := jsonb_build_object(
+            'event', published.event, 'id', published.id, 'seq', published.seq);
+        -- A payload must stay under 8000 bytes. The row keeps a detail that is too long.
+        PERFORM pg_notify('reel', CASE WHEN octet_length(published.detail::text) < 7000
+                                       THEN published.detail || heading ELSE heading END::text);
+    END LOOP;
+END
+$$;
+COMMENT ON FUNCTION reel.publish_events IS 'For the conductor: numbers and announces new events.';

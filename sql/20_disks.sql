@@ -1,0 +1,85 @@
+
+-- Disk arrays and their volumes.
+
+CREATE TYPE reel.layout AS ENUM ('clustered', 'fine', 'coarse');
+COMMENT ON TYPE reel.layout IS
+    'A clip lies on one disk, has each unit split over all disks, or has its units go round them.';
+
+CREATE TYPE reel.arrangement AS ENUM ('matrix', 'conventional');
+COMMENT ON TYPE reel.arrangement IS
+    'Units that a program reads in one round lie side by side, or units lie in playing order.';
+
+CREATE TABLE reel.disk_arrays (
+    name text PRIMARY KEY CHECK (name <> ''),
+    layout reel.layout NOT NULL DEFAULT 'coarse',
+    arrangement reel.arrangement NOT NULL DEFAULT 'matrix',
+    block_size bigint CHECK (block_size BETWEEN 4096 AND 67108864)
+);
+COMMENT ON TABLE reel.disk_arrays IS 'Groups of disks, and how clips are laid out on each.';
+COMMENT ON COLUMN reel.disk_arrays.arrangement IS 'For the clips of programs.';
+COMMENT ON COLUMN reel.disk_arrays.block_size IS
+    'If set, a slow clip is read up to this many bytes at a time, once every few rounds.';
+
+CREATE TABLE reel.volumes (
+    id serial PRIMARY KEY,
+    disk_array text NOT NULL REFERENCES reel.disk_arrays ON UPDATE CASCADE,
+    disk int NOT NULL CHECK (disk >= 0),
+    path text NOT NULL UNIQUE,
+    identity uuid NOT NULL UNIQUE,
+    capacity bigint NOT NULL CHECK (capacity > 0),
+    model reel.disk_model NOT NULL,
+    UNIQUE (disk_array, disk)
+);
+COMMENT ON TABLE reel.volumes IS 'One preallocated file for each disk. See reel.add_disk.';
+COMMENT ON COLUMN reel.volumes.identity IS 'Also in the label of the file, which must agree.';
+
+CREATE TRIGGER wake_workers AFTER INSERT OR UPDATE OR DELETE ON reel.volumes
+    EXECUTE FUNCTION reel.wake_workers();
+CREATE TRIGGER wake_workers AFTER UPDATE ON reel.disk_arrays
+    EXECUTE FUNCTION reel.wake_workers();
+
+CREATE FUNCTION reel.read_ns(model reel.disk_model, bytes bigint) RETURNS bigint
+    IMMUTABLE STRICT PARALLEL SAFE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_read_ns';
+COMMENT ON FUNCTION reel.read_ns(reel.disk_model, bigint) IS 'The nanoseconds that one contiguous read books.';
+
+CREATE FUNCTION reel.budget_ns(model reel.disk_model) RETURNS bigint
+    IMMUTABLE STRICT PARALLEL SAFE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_budget_ns';
+COMMENT ON FUNCTION reel.budget_ns IS 'The nanoseconds of a round that reads may fill.';
+
+CREATE FUNCTION reel.create_volume(INOUT path text, identity uuid, INOUT capacity bigint,
+                                   INOUT model reel.disk_model)
+    LANGUAGE C AS 'MODULE_PATHNAME', 'reel_create_volume';
+COMMENT ON FUNCTION reel.create_volume IS
+    'For reel.add_disk: makes the file, which a rollback removes, and measures it if need be.';
+
+CREATE FUNCTION reel.add_disk(path text, capacity text, disk_array text DEFAULT 'main',
+                              model reel.disk_model DEFAULT NULL)
+    RETURNS reel.volumes LANGUAGE plpgsql AS $$
+#variable_conflict use_variable
+DECLARE
+    volume reel.volumes;
+BEGIN
+    PERFORM reel.require_server(listening => false), reel.require_value('path', path),
+            reel.require_value('capacity', capacity), reel.require_value('disk_array', disk_array);
+
+    volume.identity := gen_random_uuid();
+    SELECT made.path, made.capacity, made.model INTO volume.path, volume.capacity, volume.model
+    FROM reel.create_volume(path, volume.identity, pg_size_bytes(capacity), model) AS made;
+
+    -- Updating the array's row makes two callers take turns at numbering their disks.
+    INSERT INTO reel.disk_arrays (name) VALUES (disk_array)
+    ON CONFLICT (name) DO UPDATE SET layout = disk_arrays.layout;
+
+    INSERT INTO reel.volumes (disk_array, disk, path, identity, capacity, model)
+    SELECT disk_array, coalesce(max(v.disk) + 1, 0), volume.path, volume.identity,
+           volume.capacity, volume.model
+    FROM reel.volumes AS v WHERE v.disk_array = disk_array
+    RETURNING * INTO volume;
+
+    PERFORM reel.announce('disk.added', volume.id,
+                          jsonb_build_object('disk_array', disk_array, 'disk', volume.disk));
+    RETURN volume;
+END
+$$;
+COMMENT ON FUNCTION reel.add_disk IS
+    'Makes a volume in a folder and adds it to an array. With no model, measures the device.';

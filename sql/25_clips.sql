@@ -1,0 +1,96 @@
+
+-- Clips, and where their bytes lie: a clip has renditions, a rendition has placements.
+
+CREATE TABLE reel.clips (
+    name text PRIMARY KEY CHECK (length(name) BETWEEN 1 AND 500),
+    title text,
+    length interval NOT NULL,
+    rate bigint NOT NULL,
+    size bigint NOT NULL,
+    tags text[] NOT NULL DEFAULT '{}',
+    metadata jsonb NOT NULL DEFAULT '{}',
+    id bigserial UNIQUE,
+    ingested_at timestamptz NOT NULL DEFAULT now()
+);
+COMMENT ON TABLE reel.clips IS 'What can be played. Deleting a row frees its space.';
+COMMENT ON COLUMN reel.clips.rate IS 'The mean, in bits a second. Admission books the peak.';
+
+CREATE TABLE reel.renditions (
+    id bigserial PRIMARY KEY,
+    clip bigint NOT NULL REFERENCES reel.clips (id) ON DELETE CASCADE,
+    size bigint NOT NULL,
+    peak_rate bigint NOT NULL,
+    index bytea NOT NULL
+);
+CREATE INDEX ON reel.renditions (clip);
+COMMENT ON TABLE reel.renditions IS 'A clip as an MPEG transport stream, and its index.';
+COMMENT ON COLUMN reel.renditions.peak_rate IS 'Of its busiest round, in bits a second.';
+
+CREATE TABLE reel.placements (
+    id bigserial PRIMARY KEY,
+    rendition bigint NOT NULL REFERENCES reel.renditions ON DELETE CASCADE,
+    layout reel.layout NOT NULL,
+    volumes int[] NOT NULL,
+    columns int NOT NULL,
+    stride int NOT NULL,
+    unit_count int NOT NULL,
+    largest_read bigint NOT NULL,
+    unit_memory bigint NOT NULL,
+    hls_rounds int NOT NULL,
+    units bytea NOT NULL
+);
+CREATE INDEX ON reel.placements (rendition);
+COMMENT ON TABLE reel.placements IS
+    'A rendition cut into units and laid out on volumes. New bookings use the newest one.';
+COMMENT ON COLUMN reel.placements.volumes IS
+    'In order of rotation. Under the coarse layout, column j is on the one at j modulo their count.';
+COMMENT ON COLUMN reel.placements.columns IS
+    'Unit u is in column u modulo this. It equals unit_count in a conventional placement.';
+COMMENT ON COLUMN reel.placements.stride IS 'The rounds for which one unit plays.';
+COMMENT ON COLUMN reel.placements.largest_read IS 'The most bytes of one unit on one disk.';
+COMMENT ON COLUMN reel.placements.unit_memory IS 'The bytes of pool that the largest unit takes.';
+COMMENT ON COLUMN reel.placements.hls_rounds IS 'How long a showing keeps a unit for HLS viewers.';
+COMMENT ON COLUMN reel.placements.units IS 'The end and the checksum of each unit.';
+
+-- Rows are never updated. extension/space.c finds free space from every version of them.
+CREATE TABLE reel.extents (
+    volume int NOT NULL REFERENCES reel.volumes,
+    start_byte bigint NOT NULL,
+    size bigint NOT NULL,
+    placement bigint NOT NULL REFERENCES reel.placements ON DELETE CASCADE,
+    strip_offset bigint NOT NULL,
+    PRIMARY KEY (placement, volume, strip_offset)
+);
+COMMENT ON TABLE reel.extents IS 'The ranges of volumes that placements take. The rest is free.';
+COMMENT ON COLUMN reel.extents.strip_offset IS
+    'Where it begins among the bytes that the placement has on this volume.';
+
+CREATE VIEW reel.current_placements AS
+SELECT DISTINCT ON (c.name) c.name AS clip, p.*
+FROM reel.clips AS c
+JOIN reel.renditions AS r ON r.clip = c.id
+JOIN reel.placements AS p ON p.rendition = r.id
+ORDER BY c.name, p.id DESC;
+COMMENT ON VIEW reel.current_placements IS 'The placement of each clip that new bookings use.';
+
+CREATE VIEW reel.volume_space AS
+SELECT v.id AS volume, v.capacity - coalesce(sum(e.size), 0)::bigint AS free
+FROM reel.volumes AS v LEFT JOIN reel.extents AS e ON e.volume = v.id
+GROUP BY v.id;
+COMMENT ON VIEW reel.volume_space IS 'The bytes of each volume that no extent takes.';
+
+CREATE FUNCTION reel.find_clip(name text) RETURNS reel.clips STABLE LANGUAGE plpgsql AS $$
+DECLARE
+    clip reel.clips;
+BEGIN
+    PERFORM reel.require_value('clip', name);
+    SELECT * INTO clip FROM reel.clips WHERE clips.name = find_clip.name;
+    IF NOT FOUND THEN
+        RAISE undefined_object USING
+            MESSAGE = format('clip "%s" does not exist', name),
+            HINT = 'See reel.clips for the names, or add it with reel.ingest().';
+    END IF;
+    RETURN clip;
+END
+$$;
+COMMENT ON FUNCTION reel.find_clip IS 'The clip of a name, or an error that says there is none.';

@@ -1,0 +1,171 @@
+
+-- The one ledger: what is promised (bookings) and what that takes (reservations).
+
+CREATE FUNCTION reel.memory_resource() RETURNS int IMMUTABLE PARALLEL SAFE LANGUAGE sql RETURN -1;
+COMMENT ON FUNCTION reel.memory_resource IS 'The id of the buffer pool in reel.resources.';
+
+CREATE FUNCTION reel.network_resource() RETURNS int IMMUTABLE PARALLEL SAFE LANGUAGE sql RETURN -2;
+COMMENT ON FUNCTION reel.network_resource IS 'The id of outgoing bandwidth in reel.resources.';
+
+CREATE FUNCTION reel.server_capacity(OUT memory bigint, OUT network bigint)
+    STABLE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_server_capacity';
+COMMENT ON FUNCTION reel.server_capacity IS 'The buffer pool in bytes and the network in bits a second.';
+
+CREATE VIEW reel.resources (id, name, capacity) AS
+SELECT id, format('disk time on disk %s of array "%s"', disk, disk_array), reel.budget_ns(model)
+FROM reel.volumes
+UNION ALL
+SELECT reel.memory_resource(), 'buffer memory (reel.buffer_pool)', (reel.server_capacity()).memory
+UNION ALL
+SELECT reel.network_resource(), 'outgoing bandwidth (reel.network_rate)',
+       (reel.server_capacity()).network;
+COMMENT ON VIEW reel.resources IS
+    'What can be booked in each round: nanoseconds of a volume, bytes of memory, bits a second.';
+
+CREATE FUNCTION reel.describe_shortage(resource int, missing bigint) RETURNS text
+    STABLE LANGUAGE sql AS $$
+    SELECT format('not enough %s: %s missing', name,
+                  CASE id WHEN reel.memory_resource() THEN pg_size_pretty(missing)
+                          WHEN reel.network_resource() THEN ceil(missing / 1e3) || ' kb/s'
+                          ELSE trim_scale(ceil(missing / 1e3) / 1e3) || ' ms a round' END)
+    FROM reel.resources WHERE id = resource
+$$;
+COMMENT ON FUNCTION reel.describe_shortage IS 'The reason for a refusal, in words.';
+
+-- extension/scheduling/demand.h explains the fields. NULL runs go on for ever.
+CREATE TYPE reel.demand AS (
+    resources int[],
+    together boolean,
+    amount bigint,
+    first_round bigint,
+    period bigint,
+    runs bigint,
+    steps bigint,
+    stride int,
+    columns bigint
+);
+COMMENT ON TYPE reel.demand IS 'The rounds in which something uses a resource, and how much.';
+
+CREATE TABLE reel.bookings (
+    id bigserial PRIMARY KEY,
+    placement bigint NOT NULL REFERENCES reel.placements ON DELETE CASCADE,
+    request bigint UNIQUE,
+    program bigint,
+    first_round bigint NOT NULL,
+    period bigint NOT NULL DEFAULT 1 CHECK (period > 0),
+    runs bigint DEFAULT 1 CHECK (runs >= 0),
+    steps bigint NOT NULL CHECK (steps > 0),
+    window_rounds int NOT NULL DEFAULT 0 CHECK (window_rounds >= 0),
+    hls boolean NOT NULL DEFAULT true,
+    destination text,
+    CHECK (num_nonnulls(request, program) = 1)
+);
+CREATE INDEX ON reel.bookings (placement);
+CREATE INDEX ON reel.bookings (program) WHERE program IS NOT NULL;
+COMMENT ON TABLE reel.bookings IS
+    'What the streamer is to play: the lane of a request, or evenly spaced showings of a program.';
+COMMENT ON COLUMN reel.bookings.first_round IS 'Of the first read. Playing begins a round later.';
+COMMENT ON COLUMN reel.bookings.runs IS 'The number of showings, period rounds apart; NULL is no end.';
+COMMENT ON COLUMN reel.bookings.steps IS 'The reads of one run. A lane has spare ones for pauses.';
+COMMENT ON COLUMN reel.bookings.window_rounds IS
+    'How long a showing keeps a unit after its time: at least 2, and hls_rounds for HLS.';
+COMMENT ON COLUMN reel.bookings.destination IS 'A udp:// or rtp:// address that showings are sent to.';
+
+CREATE FUNCTION reel.check_destination(destination text, channels int) RETURNS void
+    IMMUTABLE STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_check_destination';
+COMMENT ON FUNCTION reel.check_destination IS
+    'Raises an error unless datagrams can be sent there on so many channels.';
+
+CREATE TABLE reel.reservations (
+    booking bigint NOT NULL REFERENCES reel.bookings ON DELETE CASCADE,
+    demand reel.demand NOT NULL,
+    rounds int8range NOT NULL GENERATED ALWAYS AS (int8range(
+        (demand).first_round,
+        (demand).first_round + ((demand).runs - 1) * (demand).period
+            + ((demand).steps - 1) * (demand).stride + 1)) STORED
+);
+CREATE INDEX ON reel.reservations (booking);
+CREATE INDEX ON reel.reservations USING gist (rounds);
+COMMENT ON TABLE reel.reservations IS 'What each booking takes of disks, memory and the network.';
+
+CREATE TABLE reel.ledger_lock (turn bigint NOT NULL);
+INSERT INTO reel.ledger_lock VALUES (0);
+COMMENT ON TABLE reel.ledger_lock IS 'One row, which whoever adds reservations updates first.';
+
+-- A mere lock would not do: under REPEATABLE READ its next holder would sum an old snapshot.
+-- Removing reservations is always safe, and needs no turn.
+CREATE FUNCTION reel.lock_ledger(patience interval DEFAULT NULL) RETURNS boolean
+    LANGUAGE plpgsql AS $$
+DECLARE
+    usual_timeout text := current_setting('lock_timeout');
+BEGIN
+    IF patience IS NOT NULL THEN
+        PERFORM set_config('lock_timeout',
+            least(greatest(ceil(extract(epoch FROM patience) * 1000), 1), 2147483647)::text, true);
+    END IF;
+    -- Waiting for the row itself would start the timeout again each time it changed hands.
+    PERFORM pg_advisory_xact_lock('reel.ledger_lock'::regclass::oid::int, 0);
+    UPDATE reel.ledger_lock SET turn = turn + 1;
+    PERFORM set_config('lock_timeout', usual_timeout, true);
+    RETURN true;
+EXCEPTION WHEN lock_not_available THEN
+    RETURN false;
+END
+$$;
+COMMENT ON FUNCTION reel.lock_ledger IS
+    'Takes the turn to book, until the transaction ends. False if that takes longer than patience.';
+
+CREATE FUNCTION reel.first_fit(wanted reel.demand[], booked reel.demand[], resources int[],
+                               capacities bigint[], longest_delay bigint,
+                               OUT delay bigint, OUT resource int, OUT missing bigint)
+    IMMUTABLE STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_first_fit';
+COMMENT ON FUNCTION reel.first_fit IS
+    'The least delay in rounds at which finite demands fit, or NULL; and what is short with no delay.';
+
+CREATE FUNCTION reel.peak_load(demands reel.demand[], resource int, since bigint, until bigint)
+    RETURNS bigint IMMUTABLE STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_peak_load';
+COMMENT ON FUNCTION reel.peak_load IS
+    'The most that demands take of a resource in one round, from since to just before until.';
+
+CREATE FUNCTION reel.booked(rounds int8range) RETURNS reel.demand[] STABLE LANGUAGE sql
+    RETURN ARRAY(SELECT r.demand FROM reel.reservations AS r WHERE r.rounds && booked.rounds);
+COMMENT ON FUNCTION reel.booked IS 'Every demand in the ledger that touches some rounds.';
+
+CREATE FUNCTION reel.find_room(wanted reel.demand[], longest_delay bigint,
+                               OUT delay bigint, OUT resource int, OUT missing bigint)
+    STABLE LANGUAGE plpgsql AS $$
+DECLARE
+    rounds int8range;
+BEGIN
+    SELECT int8range(min(w.first_round), max(w.first_round + (w.runs - 1) * w.period
+                                             + w.steps * w.stride) + longest_delay)
+    INTO rounds FROM unnest(wanted) AS w;
+
+    SELECT fit.* INTO delay, resource, missing
+    FROM (SELECT array_agg(id) AS ids, array_agg(capacity) AS capacities FROM reel.resources) AS r,
+         reel.first_fit(wanted, reel.booked(rounds), r.ids, r.capacities, longest_delay) AS fit;
+END
+$$;
+COMMENT ON FUNCTION reel.find_room IS 'reel.first_fit against the ledger. Take reel.lock_ledger first.';
+
+-- Disks of one array may differ; a placement pays what its slowest one asks.
+CREATE FUNCTION reel.read_ns(volumes int[], bytes bigint) RETURNS bigint STABLE LANGUAGE sql
+    RETURN (SELECT max(reel.read_ns(v.model, bytes)) FROM reel.volumes AS v WHERE v.id = ANY (volumes));
+COMMENT ON FUNCTION reel.read_ns(int[], bigint) IS 'The most that a read books on any of some volumes.';
+
+CREATE TABLE reel.changed_bookings (booking bigint NOT NULL);
+COMMENT ON TABLE reel.changed_bookings IS 'Bookings that the conductor has yet to hand over.';
+
+CREATE TRIGGER wake_workers AFTER INSERT ON reel.changed_bookings
+    EXECUTE FUNCTION reel.wake_workers();
+
+CREATE FUNCTION reel.note_changed_booking() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    INSERT INTO reel.changed_bookings VALUES (coalesce(NEW.id, OLD.id));
+    RETURN NULL;
+END
+$$;
+COMMENT ON FUNCTION reel.note_changed_booking IS 'Queues a booking for the conductor.';
+
+CREATE TRIGGER note_change AFTER INSERT OR UPDATE OR DELETE ON reel.bookings
+    FOR EACH ROW EXECUTE FUNCTION reel.note_changed_booking();

@@ -1,0 +1,55 @@
+
+-- What the streamer is doing, as of its last round.
+
+CREATE FUNCTION reel.stream_status()
+    RETURNS TABLE (request bigint, program bigint, placement bigint, starts_at timestamptz,
+                   "position" interval, viewers int, bytes_sent bigint, memory bigint,
+                   late_units bigint)
+    LANGUAGE C AS 'MODULE_PATHNAME', 'reel_stream_status';
+COMMENT ON FUNCTION reel.stream_status IS 'The figures behind reel.streams.';
+
+CREATE VIEW reel.streams AS
+SELECT s.request, g.name AS program, c.name AS clip, s.starts_at, s.position, s.viewers,
+       s.bytes_sent, s.memory, s.late_units
+FROM reel.stream_status() AS s
+LEFT JOIN reel.programs AS g ON g.id = s.program
+LEFT JOIN reel.placements AS p ON p.id = s.placement
+LEFT JOIN reel.renditions AS r ON r.id = p.rendition
+LEFT JOIN reel.clips AS c ON c.id = r.clip;
+COMMENT ON VIEW reel.streams IS 'The requests and showings that are running.';
+
+CREATE FUNCTION reel.disk_status()
+    RETURNS TABLE (volume int, used interval, peak_used interval, reads bigint, bytes_read bigint,
+                   overruns bigint, direct boolean, io_uring boolean, error text)
+    LANGUAGE C AS 'MODULE_PATHNAME', 'reel_disk_status';
+COMMENT ON FUNCTION reel.disk_status IS 'The figures behind reel.disks.';
+
+CREATE FUNCTION reel.booked_now(resource int) RETURNS bigint LANGUAGE sql AS $$
+    SELECT reel.peak_load(reel.booked(int8range(round, round + 1)), resource, round, round + 1)
+    FROM reel.round_at(clock_timestamp()) AS round
+$$;
+COMMENT ON FUNCTION reel.booked_now IS 'What is booked of a resource in the present round.';
+
+CREATE VIEW reel.disks AS
+SELECT v.disk_array, v.disk, v.path, v.capacity, f.free, v.model,
+       make_interval(secs => reel.budget_ns(v.model) / 1e9) AS bookable,
+       make_interval(secs => reel.booked_now(v.id) / 1e9) AS booked,
+       s.used, s.peak_used, s.reads, s.bytes_read, s.overruns, s.direct, s.io_uring, s.error
+FROM reel.volumes AS v
+JOIN reel.volume_space AS f ON f.volume = v.id
+LEFT JOIN reel.disk_status() AS s ON s.volume = v.id;
+COMMENT ON VIEW reel.disks IS 'Each disk''s space, and its booked and used time in a round.';
+COMMENT ON COLUMN reel.disks.used IS 'What the last sweep took.';
+COMMENT ON COLUMN reel.disks.reads IS 'Contiguous reads for streams since the streamer started.';
+COMMENT ON COLUMN reel.disks.overruns IS 'Sweeps that ended after their round.';
+
+CREATE FUNCTION reel.pool_status(OUT used bigint, OUT peak_used bigint)
+    LANGUAGE C AS 'MODULE_PATHNAME', 'reel_pool_status';
+COMMENT ON FUNCTION reel.pool_status IS 'The figures behind reel.server.';
+
+CREATE VIEW reel.server AS
+SELECT c.memory AS buffer_pool, reel.booked_now(reel.memory_resource()) AS memory_booked,
+       p.used AS memory_used, p.peak_used AS memory_peak_used,
+       c.network AS network_rate, reel.booked_now(reel.network_resource()) AS network_booked
+FROM reel.server_capacity() AS c, reel.pool_status() AS p;
+COMMENT ON VIEW reel.server IS 'Buffer memory and outgoing bandwidth: in all, booked and used.';
