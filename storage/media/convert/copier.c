@@ -47,19 +47,23 @@ static bool time_sound(Copier *copier, Frame *frame, const AVPacket *packet)
     return feed->frame_count == 0 || frame->dts > copier->last_dts;
 }
 
-/* Matroska has no decode times, and libavformat's guesses begin only after the first few. */
+/*
+ * Bare streams have no times, AVI has only decode times, and for Matroska libavformat's guesses
+ * at them begin only after the first few. Only decoding can tell when reordered frames are shown.
+ */
 static void complete_times(Copier *copier, Frame *frame)
 {
     int reordered = copier->feed.stream->codecpar->video_delay;
+    int64_t following = copier->last_source_dts + copier->usual_duration;
 
     if (frame->pts == AV_NOPTS_VALUE && reordered == 0)
-        frame->pts = frame->dts;
+        frame->pts = frame->dts != AV_NOPTS_VALUE ? frame->dts : following;
     if (frame->dts != AV_NOPTS_VALUE || frame->pts == AV_NOPTS_VALUE)
         return;
     if (copier->feed.frame_count == 0)
         frame->dts = frame->pts - reordered * copier->usual_duration;
     else
-        frame->dts = FFMIN(frame->pts, copier->last_source_dts + copier->usual_duration);
+        frame->dts = FFMIN(frame->pts, following);
 }
 
 /* Moves a picture onto the timeline. Returns what is wrong with its times, if anything. */

@@ -10,6 +10,9 @@
 /* Containers round the shape of a pixel, so a difference this small means nothing. */
 #define SHAPE_TOLERANCE 0.01
 
+/* Below this, MP3 is outside the standard, and a frame of any codec is too long to cut finely. */
+#define LEAST_COPIED_SAMPLE_RATE 16000
+
 static const char unplayable_codec[] = "players do not accept its codec";
 
 bool stream_is_cover_art(const AVStream *stream)
@@ -115,6 +118,8 @@ static const char *why_convert_sound(const AVStream *stream)
 
     if (codec != AV_CODEC_ID_AAC && codec != AV_CODEC_ID_AC3 && codec != AV_CODEC_ID_MP3)
         return unplayable_codec;
+    if (stream->codecpar->sample_rate < LEAST_COPIED_SAMPLE_RATE)
+        return "its sample rate is too low for a transport stream";
     return NULL;
 }
 

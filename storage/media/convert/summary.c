@@ -126,7 +126,8 @@ static int64_t promised_length(const AVFormatContext *format, const Plan *plan)
     {
         const AVStream *stream = format->streams[plan->tracks[number].stream_index];
 
-        if (stream->duration > 0)
+        /* All ones is how MP4 says that it does not know. */
+        if (stream->duration > 0 && stream->duration != UINT32_MAX)
             length =
                 FFMAX(length, av_rescale_q(stream->duration, stream->time_base, FRAME_TIME_BASE));
     }

@@ -208,7 +208,11 @@ static void open_encoder(Transcoder *transcoder, const AVFrame *first)
                                   : sound_encoder_create(first);
 
     encoder->thread_count = count_threads(feed->stream->codecpar);
-    require(avcodec_open2(encoder, NULL, NULL), "start the encoder");
+
+    int status = avcodec_open2(encoder, NULL, NULL);
+
+    if (status < 0)
+        fail_on_system("could not start the encoder: %s", av_err2str(status));
     require(avcodec_parameters_from_context(transcoder->encoded_as, encoder), "start the encoder");
     transcoder->encoder = encoder;
     transcoder->framer =
