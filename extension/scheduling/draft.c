@@ -5,11 +5,14 @@
 #include "extension/scheduling/load_profile.h"
 
 /* The starts that one draft may weigh, over all its offers. */
-#define MAX_STARTS 300000000
+#define MAX_STARTS 200000000
 
 /* A longer grain is better as long as rounding up to it adds no more than this share of load. */
 #define TOLERABLE_WASTE 0.004
 #define LONGEST_GRAIN 86400
+
+/* On the paper's workload 2, anything from 0.3 to 0.6 does about as well. */
+#define SNUGNESS 0.4
 
 struct Draft
 {
@@ -209,23 +212,6 @@ void draft_destroy(Draft *draft)
     workspace->release(draft);
 }
 
-/* Notes which of the first disks leave the clip room. Returns the least shortage among them. */
-static Shortage survey_space(Draft *draft, const Offer *offer, Booking trial, int32_t first_disks)
-{
-    bool ample = space_is_ample(&draft->space, offer, trial.period);
-    Shortage least = {.kind = SHORT_OF_NOTHING};
-
-    for (int32_t turn = 0; turn < first_disks; turn++, trial.disk++)
-    {
-        Shortage shortage = ample ? least : space_shortage(&draft->space, offer, &trial);
-
-        draft->has_space[turn] = shortage.missing == 0;
-        if (turn == 0 || shortage.missing < least.missing)
-            least = shortage;
-    }
-    return least;
-}
-
 static Shortage shortage_at(const LineUp *line_up, Start start)
 {
     if (start.resource == MEMORY_RESOURCE(line_up))
@@ -245,7 +231,8 @@ void draft_offer(Draft *draft, int32_t index)
     draft->workspace->check_interrupts();
     booking->first_round = offer->phase_pinned ? floor_mod(offer->phase, booking->period) : 0;
     booking->disk = stripe_disk(line_up, offer, 0, 0);
-    booking->shortage = survey_space(draft, offer, *booking, turns ? line_up->disk_count : 1);
+    booking->shortage = space_survey(&draft->space, offer, booking, turns ? line_up->disk_count : 1,
+                                     draft->has_space);
     if (booking->shortage.missing > 0)
         return;
 
@@ -255,7 +242,8 @@ void draft_offer(Draft *draft, int32_t index)
                           .delays = offer->phase_pinned ? 1 : demands.each[0].period,
                           .disks = draft->resources,
                           .disk_count = turns ? line_up->disk_count : 0,
-                          .turn_allowed = draft->has_space};
+                          .turn_allowed = draft->has_space,
+                          .snugness = SNUGNESS};
     Start start = load_profile_best_start(draft->profile, &search);
 
     if (start.missing > 0)
@@ -271,5 +259,5 @@ void draft_offer(Draft *draft, int32_t index)
 
 int64_t draft_effort(const Draft *draft)
 {
-    return load_profile_effort(draft->profile);
+    return load_profile_effort(draft->profile) + draft->space.effort;
 }

@@ -15,6 +15,7 @@ static void add_mark(Footprint *footprint, Mark mark, bool once)
 {
     int32_t *number = mark_number(footprint, mark.resource, mark.phase);
 
+    footprint->marks_made++;
     if (*number == 0)
     {
         footprint->marks[footprint->count] = mark;
@@ -106,6 +107,7 @@ void footprint_trace(const Workspace *workspace, Footprint *footprint, const Dem
         footprint->allocated = cells;
     }
     footprint->count = 0;
+    footprint->marks_made = 0;
     footprint->cycle = cycle;
     footprint->exact = true;
     for (int32_t i = 0; i < demand_count; i++)

@@ -24,6 +24,7 @@ typedef struct Footprint
     int32_t count;
     int32_t cycle;
     bool exact;
+    int64_t marks_made; /* counting those that fell on an earlier one */
 
     /* Kept from one tracing to the next, so that each costs only as much as it marks. */
     int32_t *mark_numbers; /* by resource and phase: the mark's position plus one, or zero */

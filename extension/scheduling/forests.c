@@ -341,7 +341,7 @@ static void book_pieces(const Forest *forest, const int32_t *bins, Booking *book
         if (i == 0 || order[i].keys[0] != order[i - 1].keys[0])
             turn = emptiest_disk(&space);
         *booking = booking_for(forest, entry, bins[entry->piece], turn);
-        booking->scheduled = space_shortage(&space, offer, booking).missing == 0;
+        space_survey(&space, offer, booking, 1, &booking->scheduled);
         if (booking->scheduled)
             space_take(&space, offer, booking);
     }

@@ -126,7 +126,9 @@ static int64_t stripe_bytes(const LineUp *line_up, const Offer *offer, int64_t p
 
 Space space_create(const Workspace *workspace, const LineUp *line_up)
 {
-    Space space = {line_up, WORKSPACE_ARRAY(workspace, int64_t, line_up->disk_count)};
+    Space space = {.line_up = line_up,
+                   .free_bytes = WORKSPACE_ARRAY(workspace, int64_t, line_up->disk_count),
+                   .stripes = WORKSPACE_ARRAY(workspace, int64_t, line_up->disk_count)};
 
     memcpy(space.free_bytes, line_up->free_bytes, sizeof(int64_t) * (size_t)line_up->disk_count);
     return space;
@@ -134,34 +136,48 @@ Space space_create(const Workspace *workspace, const LineUp *line_up)
 
 void space_destroy(const Workspace *workspace, Space *space)
 {
+    workspace->release(space->stripes);
     workspace->release(space->free_bytes);
 }
 
-bool space_is_ample(const Space *space, const Offer *offer, int64_t period)
+static Shortage worst_stripe(const Space *space, const Offer *offer, int32_t first_disk)
 {
-    int64_t largest = stripe_bytes(space->line_up, offer, period, 0);
-
-    for (int32_t disk = 0; disk < space->line_up->disk_count; disk++)
-        if (space->free_bytes[disk] < largest)
-            return false;
-    return true;
-}
-
-Shortage space_shortage(const Space *space, const Offer *offer, const Booking *booking)
-{
-    const LineUp *line_up = space->line_up;
+    int32_t stripes = stripe_count(space->line_up, offer);
     Shortage worst = {.kind = SHORT_OF_NOTHING};
 
-    for (int32_t stripe = 0; stripe < stripe_count(line_up, offer); stripe++)
+    for (int32_t stripe = 0; stripe < stripes; stripe++)
     {
-        int32_t disk = stripe_disk(line_up, offer, booking->disk, stripe);
-        int64_t missing =
-            stripe_bytes(line_up, offer, booking->period, stripe) - space->free_bytes[disk];
+        int32_t disk = stripe_disk(space->line_up, offer, first_disk, stripe);
+        int64_t missing = space->stripes[stripe] - space->free_bytes[disk];
 
         if (missing > worst.missing)
             worst = (Shortage){SHORT_OF_STORAGE, disk, missing};
     }
     return worst;
+}
+
+Shortage space_survey(Space *space, const Offer *offer, const Booking *booking, int32_t turns,
+                      bool *fits)
+{
+    const LineUp *line_up = space->line_up;
+    Shortage least = {.kind = SHORT_OF_NOTHING};
+    bool ample = true;
+
+    for (int32_t stripe = 0; stripe < stripe_count(line_up, offer); stripe++)
+        space->stripes[stripe] = stripe_bytes(line_up, offer, booking->period, stripe);
+    for (int32_t disk = 0; disk < line_up->disk_count; disk++)
+        ample &= space->free_bytes[disk] >= space->stripes[0];
+
+    for (int32_t turn = 0; turn < turns; turn++)
+    {
+        Shortage shortage = ample ? least : worst_stripe(space, offer, booking->disk + turn);
+
+        fits[turn] = shortage.missing == 0;
+        if (turn == 0 || shortage.missing < least.missing)
+            least = shortage;
+    }
+    space->effort += line_up->disk_count + (ample ? 0 : turns * stripe_count(line_up, offer));
+    return least;
 }
 
 void space_take(Space *space, const Offer *offer, const Booking *booking)

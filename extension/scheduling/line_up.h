@@ -43,16 +43,20 @@ typedef struct Space
 {
     const LineUp *line_up;
     int64_t *free_bytes;
+    int64_t *stripes; /* the sizes of the clip in hand */
+    int64_t effort;   /* stripes and disks looked at */
 } Space;
 
 Space space_create(const Workspace *workspace, const LineUp *line_up);
 void space_destroy(const Workspace *workspace, Space *space);
 
-/* Whether the clip would fit whichever disk it started on. It may err toward false. */
-bool space_is_ample(const Space *space, const Offer *offer, int64_t period);
+/*
+ * Notes whether a clip fits if it starts on the booking's disk, on the next, and so on for `turns`
+ * disks. Returns the shortage at the best of them, which is none if any fits.
+ */
+Shortage space_survey(Space *space, const Offer *offer, const Booking *booking, int32_t turns,
+                      bool *fits);
 
-/* The worst lack of storage for a clip with a booking's period and disk, if any. */
-Shortage space_shortage(const Space *space, const Offer *offer, const Booking *booking);
 void space_take(Space *space, const Offer *offer, const Booking *booking);
 
 /* Sets every booking to unscheduled, at the period asked for. */

@@ -11,19 +11,14 @@
  */
 #include "extension/scheduling/load_profile.h"
 
-#include <math.h>
-
 #include "extension/scheduling/arithmetic.h"
-#include "extension/scheduling/footprint.h"
+#include "extension/scheduling/survey.h"
 
 #define MAX_TABLES 128 /* times LOAD_CEILING, this stays within 64 bits */
 #define MAX_TABLE_CELLS (INT64_C(1) << 20)
 #define MAX_TOTAL_CELLS (INT64_C(1) << 23)
 #define LARGEST_FOLDING_FACTOR 100
-
-/* The effort of trying a start or aiming a probe, and of tracing a mark. */
-#define STEPS_PER_TRIAL 4
-#define STEPS_PER_MARK 12
+#define STEPS_PER_MARK 12 /* the effort of tracing one */
 
 /* Loads by resource and phase. */
 typedef struct Grid
@@ -58,19 +53,10 @@ struct LoadProfile
      */
     Grid outlook;
     const Table **outlook_of; /* by resource; NULL if the row is stale */
+    const Table *searched;
 
     Footprint footprint;
 };
-
-/* A mark of the footprint as it falls at one turn. */
-typedef struct Probe
-{
-    const int64_t *outlook;
-    int64_t room; /* the capacity less the mark's amount */
-    double scale; /* one over the capacity */
-    int32_t phase;
-    int32_t resource;
-} Probe;
 
 static Grid new_grid(const LoadProfile *profile, int64_t cycle)
 {
@@ -231,7 +217,7 @@ static void trace(LoadProfile *profile, const Table *table, const Demand *demand
 {
     footprint_trace(profile->workspace, &profile->footprint, demands, count,
                     profile->resource_count, table->load.cycle);
-    profile->effort += STEPS_PER_MARK * (int64_t)profile->footprint.count;
+    profile->effort += STEPS_PER_MARK * profile->footprint.marks_made;
 }
 
 void load_profile_add(LoadProfile *profile, const Demand *demand)
@@ -267,9 +253,11 @@ bool load_profile_is_exact(const LoadProfile *profile)
     return profile->exact;
 }
 
-/* The table's own load at each phase, plus the worst that the others can add to it. */
-static const int64_t *outlook_for(LoadProfile *profile, const Table *table, int32_t resource)
+/* The searched table's own load at each phase, plus the worst that the others can add to it. */
+static const int64_t *outlook_for(void *owner, int32_t resource)
 {
+    LoadProfile *profile = owner;
+    const Table *table = profile->searched;
     int64_t *outlook = row(&profile->outlook, resource);
 
     if (profile->outlook_of[resource] == table)
@@ -295,163 +283,18 @@ static const int64_t *outlook_for(LoadProfile *profile, const Table *table, int3
     return outlook;
 }
 
-/* Neighbouring marks meet much the same load, so a bad start shows sooner in scattered order. */
-static void scatter_marks(Footprint *footprint)
-{
-    for (int32_t i = 1; i < footprint->count; i++)
-    {
-        uint32_t golden_fraction = (uint32_t)i * UINT32_C(2654435769);
-        uint64_t other = (uint64_t)golden_fraction * (uint64_t)(i + 1) >> 32;
-        Mark mark = footprint->marks[i];
-
-        footprint->marks[i] = footprint->marks[other];
-        footprint->marks[other] = mark;
-    }
-}
-
-/* One search's view of the profile. */
-typedef struct Survey
-{
-    LoadProfile *profile;
-    const Table *table;
-    const StartSearch *search;
-    int32_t *positions; /* by resource: its position among the search's disks plus one, or zero */
-    Probe *probes; /* most starts fail at the first few, so the rest are aimed only when needed */
-    int32_t aimed;
-    Probe flanks[2]; /* where the first demand would be a step before its run, and a step after */
-    Start best;
-    double best_contact;
-    double best_excess; /* as a share of capacity; above zero if the start does not fit */
-} Survey;
-
-static Probe probe_for(const Survey *survey, Mark mark, int32_t turn)
-{
-    const StartSearch *search = survey->search;
-    int32_t position = survey->positions[mark.resource];
-    int32_t resource =
-        position == 0 ? mark.resource : search->disks[(position - 1 + turn) % search->disk_count];
-    int64_t capacity = survey->profile->capacities[resource];
-
-    return (Probe){.outlook = outlook_for(survey->profile, survey->table, resource),
-                   .room = capacity - min64(mark.amount, LOAD_CEILING),
-                   .scale = 1 / (double)max64(capacity, 1),
-                   .phase = mark.phase,
-                   .resource = resource};
-}
-
-static Mark flank_mark(const Demand *demand, int64_t step, int32_t cycle)
-{
-    int64_t phase = floor_mod(demand->first_round, cycle) +
-                    multiply_mod(floor_mod(step, cycle), demand->stride, cycle);
-
-    return (Mark){.resource = demand->resources[floor_mod(step, demand->resource_count)],
-                  .phase = (int32_t)(phase % cycle),
-                  .amount = demand->amount};
-}
-
-static int64_t overrun(const Probe *probe, int32_t delay, int32_t cycle)
-{
-    int32_t phase = probe->phase + delay;
-
-    return probe->outlook[phase < cycle ? phase : phase - cycle] - probe->room;
-}
-
-/* How much of the first demand's two ends would lie against load, if its top were at `excess`. */
-static double contact(const Survey *survey, int32_t delay, double excess)
-{
-    double sum = 0;
-
-    for (int i = 0; i < 2; i++)
-    {
-        const Probe *flank = &survey->flanks[i];
-        double height = (double)survey->search->demands[0].amount * flank->scale;
-        double wall =
-            (double)overrun(flank, delay, survey->table->load.cycle) * flank->scale - excess;
-
-        if (wall > 0)
-            sum += wall < height ? wall : height;
-    }
-    return sum;
-}
-
-static void try_start(Survey *survey, int32_t turn, int32_t delay)
-{
-    Probe *probes = survey->probes;
-    int32_t cycle = survey->table->load.cycle;
-    int32_t fullest = 0;
-    double worst = -INFINITY;
-
-    for (int32_t i = 0; i < survey->profile->footprint.count; i++)
-    {
-        if (i == survey->aimed)
-            probes[survey->aimed++] = probe_for(survey, survey->profile->footprint.marks[i], turn);
-
-        double excess = (double)overrun(&probes[i], delay, cycle) * probes[i].scale;
-
-        if (excess > survey->best_excess ||
-            (excess == survey->best_excess && excess > worst &&
-             contact(survey, delay, excess) <= survey->best_contact))
-        {
-            /* The probe that ruled this start out will most likely rule out the next one too. */
-            Probe decisive = probes[i];
-
-            probes[i] = probes[0];
-            probes[0] = decisive;
-            return;
-        }
-        if (excess > worst)
-        {
-            worst = excess;
-            fullest = i;
-        }
-    }
-    survey->best_excess = worst;
-    survey->best_contact = contact(survey, delay, worst);
-    survey->best = (Start){.delay = delay,
-                           .turn = turn,
-                           .resource = probes[fullest].resource,
-                           .missing = max64(0, overrun(&probes[fullest], delay, cycle))};
-}
-
-static void try_turn(Survey *survey, int32_t turn)
-{
-    const Demand *first = &survey->search->demands[0];
-    int32_t cycle = survey->table->load.cycle;
-    int64_t delays = min64(survey->search->delays, cycle);
-
-    survey->aimed = 0;
-    survey->flanks[0] = probe_for(survey, flank_mark(first, -1, cycle), turn);
-    survey->flanks[1] = probe_for(survey, flank_mark(first, first->steps, cycle), turn);
-    for (int32_t delay = 0; delay < delays; delay++)
-    {
-        if (delay % 1024 == 0)
-            survey->profile->workspace->check_interrupts();
-        try_start(survey, turn, delay);
-    }
-    survey->profile->effort += STEPS_PER_TRIAL * (delays + survey->aimed);
-}
-
 Start load_profile_best_start(LoadProfile *profile, const StartSearch *search)
 {
-    const Workspace *workspace = profile->workspace;
-    Survey survey = {.profile = profile,
-                     .table = table_for(profile, search->demands[0].period),
-                     .search = search,
-                     .best_excess = INFINITY};
+    profile->searched = table_for(profile, search->demands[0].period);
+    trace(profile, profile->searched, search->demands, search->demand_count);
 
-    trace(profile, survey.table, search->demands, search->demand_count);
-    scatter_marks(&profile->footprint);
-    survey.probes = WORKSPACE_ARRAY(workspace, Probe, profile->footprint.count);
-    survey.positions = WORKSPACE_ARRAY(workspace, int32_t, profile->resource_count);
-    for (int32_t i = 0; i < search->disk_count; i++)
-        survey.positions[search->disks[i]] = i + 1;
+    Terrain terrain = {.resource_count = profile->resource_count,
+                       .capacities = profile->capacities,
+                       .loads_of = outlook_for,
+                       .owner = profile};
 
-    for (int32_t turn = 0; turn < max64(search->disk_count, 1); turn++)
-        if (search->turn_allowed == NULL || search->turn_allowed[turn])
-            try_turn(&survey, turn);
-    workspace->release(survey.positions);
-    workspace->release(survey.probes);
-    return survey.best;
+    return survey_starts(profile->workspace, &terrain, &profile->footprint, search,
+                         &profile->effort);
 }
 
 int64_t load_profile_effort(const LoadProfile *profile)

@@ -40,6 +40,12 @@ typedef struct StartSearch
     const int32_t *disks;
     int32_t disk_count;
     const bool *turn_allowed; /* by turn, with at least one true; NULL allows all */
+
+    /*
+     * Among starts that fit, each end of the first demand that lies wholly against other load
+     * makes up for this fraction of the demand's amount in load. It may be zero.
+     */
+    double snugness;
 } StartSearch;
 
 typedef struct Start
@@ -68,9 +74,9 @@ int64_t load_profile_peak(const LoadProfile *profile, int32_t resource);
 bool load_profile_is_exact(const LoadProfile *profile);
 
 /*
- * The start that leaves the fullest resource it touches least full. If any start fits, this one
- * does. Of equals, it is the one whose first demand best abuts other load, which keeps gaps in one
- * piece; then the lowest turn, then the shortest delay. It adds no load.
+ * The start that leaves the fullest resource it touches least full, allowing for snugness. If any
+ * start fits, this one does. Of equals, it is the snuggest, which keeps gaps in one piece; then
+ * that of the lowest turn, then of the shortest delay. It adds no load.
  */
 Start load_profile_best_start(LoadProfile *profile, const StartSearch *search);
 

@@ -7,7 +7,7 @@
 #include "extension/scheduling/line_up.h"
 #include "extension/scheduling/ranking.h"
 
-/* No pass or trade begins after this much effort. It counts a draft's, and some for each offer. */
+/* What passes and trades may spend: the effort of their drafts, and some for each offer. */
 #define EFFORT_FOR_PASSES 700000000
 #define EFFORT_FOR_TRADES 150000000
 #define EFFORT_PER_OFFER 200
@@ -17,14 +17,14 @@
 #define TRIED_IN_TRADE 40
 
 /* The shares of the array that a core may fill, the most promising first. */
-static const double fills[] = {0.96, 0.98, 0.94, 0, 1, 0.91, 0.97, 0.95, 0.99, 0.87};
+static const double fills[] = {0.96, 0.93, 0.98, 0, 0.9, 1, 0.945, 0.97, 0.86};
 
 typedef enum CoreOrder
 {
-    COSTLIEST_READ,
-    COSTLIEST_READ_BY_PERIOD,
-    COSTLY_AND_LONG,
-    LONGEST_RUN,
+    BY_BAND_AND_PERIOD,
+    BY_COST_AND_PERIOD,
+    BY_PERIOD_AND_BAND,
+    BY_COST_AND_LENGTH,
     CORE_ORDERS
 } CoreOrder;
 
@@ -37,7 +37,8 @@ typedef struct Search
     Rank *order;
     Booking *trial;
     Booking *best;
-    int64_t effort;
+    int64_t effort_left;
+    int64_t last_effort; /* of one pass or trade, and so about that of the next */
     uint64_t random;
 } Search;
 
@@ -82,14 +83,16 @@ static void copy_plan(const Search *search, Booking *to, const Booking *from)
 
 static void draft_trial(Search *search, int32_t count)
 {
-    search->effort +=
+    search->last_effort =
         draft_in_order(search->workspace, search->line_up, search->order, count, search->trial);
+    search->effort_left -= search->last_effort;
     keep_better_plan(search->workspace, search->line_up, search->best, search->trial);
 }
 
-static bool may_go_on(const Search *search, int64_t most_effort)
+static bool may_go_on(const Search *search)
 {
-    return search->effort < most_effort && !plan_is_complete(search->line_up, search->best);
+    return search->last_effort <= search->effort_left &&
+           !plan_is_complete(search->line_up, search->best);
 }
 
 static int32_t core_size(const Search *search, double fill)
@@ -126,16 +129,19 @@ static Rank core_rank(const Search *search, int32_t index, CoreOrder order)
     /* An offer with a pinned phase has little choice, so the others should work around it. */
     double precedence = offer->priority + (offer->phase_pinned ? 0.5 : 0);
 
+    /* Reads within 9% of each other's cost make a nearly level run, if laid end to end. */
+    double band = floor(8 * log2(cost));
+
     switch (order)
     {
-        case COSTLIEST_READ:
-            return (Rank){{precedence, cost, rounds, (double)-period}, index};
-        case COSTLIEST_READ_BY_PERIOD:
-            return (Rank){{precedence, cost, (double)-period, rounds}, index};
-        case COSTLY_AND_LONG:
-            return (Rank){{precedence, cost * sqrt(sqrt(rounds)), (double)-period}, index};
+        case BY_BAND_AND_PERIOD:
+            return (Rank){{precedence, band, (double)-period, rounds}, index};
+        case BY_COST_AND_PERIOD:
+            return (Rank){{precedence, cost, (double)period, rounds}, index};
+        case BY_PERIOD_AND_BAND:
+            return (Rank){{precedence, (double)period, band, rounds}, index};
         default:
-            return (Rank){{precedence, rounds, cost, (double)-period}, index};
+            return (Rank){{precedence, cost, rounds, (double)-period}, index};
     }
 }
 
@@ -162,7 +168,7 @@ static void run_passes(Search *search)
         for (size_t earlier = 0; earlier < i; earlier++)
             if (cores[earlier] == cores[i])
                 orders = 0;
-        for (int order = 0; order < orders && may_go_on(search, EFFORT_FOR_PASSES); order++)
+        for (int order = 0; order < orders && may_go_on(search); order++)
             run_pass(search, cores[i], (CoreOrder)order);
     }
 }
@@ -220,12 +226,14 @@ void search_for_plan(const Workspace *workspace, const LineUp *line_up, const Bo
                      .densest = densest,
                      .order = WORKSPACE_ARRAY(workspace, Rank, line_up->offer_count),
                      .trial = WORKSPACE_ARRAY(workspace, Booking, line_up->offer_count),
-                     .best = best};
+                     .best = best,
+                     .effort_left = EFFORT_FOR_PASSES};
 
     run_passes(&search);
-    search.effort = 0;
-    for (int32_t trades = line_up->offer_count / OFFERS_PER_TRADE;
-         trades > 0 && may_go_on(&search, EFFORT_FOR_TRADES); trades--)
+    search.effort_left = EFFORT_FOR_TRADES;
+    search.last_effort = 0;
+    for (int32_t trades = line_up->offer_count / OFFERS_PER_TRADE; trades > 0 && may_go_on(&search);
+         trades--)
         run_trade(&search);
 
     workspace->release(search.trial);
