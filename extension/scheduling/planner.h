@@ -13,19 +13,13 @@
 #include "extension/scheduling/demand.h"
 #include "extension/scheduling/offer.h"
 #include "extension/scheduling/packing.h"
+#include "storage/disk/layout.h"
 
 #define MAX_PLAN_DISKS 1024
 
 #define MEMORY_RESOURCE(line_up) ((line_up)->disk_count)
 #define NETWORK_RESOURCE(line_up) ((line_up)->disk_count + 1)
 #define RESOURCE_COUNT(line_up) ((line_up)->disk_count + 2)
-
-typedef enum Layout
-{
-    LAYOUT_CLUSTERED,
-    LAYOUT_FINE,
-    LAYOUT_COARSE,
-} Layout;
 
 typedef enum PlanMethod
 {
