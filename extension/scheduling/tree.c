@@ -268,7 +268,7 @@ TreeNode *tree_take_slot(Tree *tree, TreeNode *found, int64_t period, int64_t sl
 {
     if (found->weight == 0)
         return found;
-    tree_split_by_residue(tree, found, node_classes(found, period));
+    tree_split_by_residue(tree, found, gcd64(found->weight, period / found->modulus));
     return tree_add_leaf(tree, found, floor_mod(slot, period) / found->modulus, period);
 }
 

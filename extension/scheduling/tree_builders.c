@@ -114,7 +114,7 @@ static TreeNode *least_harmful_node(const Builder *builder, const Task *task, in
     {
         if (can_share(node, task, capacity))
             return node;
-        if (!is_candidate(shape_of(node), task->period))
+        if (node->weight == 0 || !is_candidate(shape_of(node), task->period))
             continue;
 
         double loss = value_shut_out(builder, node, task->period);
@@ -201,7 +201,8 @@ Tree *build_simple_tree(const Workspace *workspace, const TaskSet *set, TreeNode
  * BUILDEQUIDTREE
  *
  * The root's weight is the spacing, so a task's subtasks fall on consecutive edges of one node of
- * the first level. Only the first gets a leaf; the edges of the rest are disabled.
+ * the first level. Only the first gets a leaf; the edges of the rest are disabled. Those edges are
+ * handed out from zero with no gaps, so a split that frees a class never folds two onto one.
  */
 
 /* The ancestor that hangs on an edge of the first level. */
@@ -212,22 +213,12 @@ static TreeNode *second_level_ancestor(TreeNode *node)
     return node;
 }
 
-/*
- * Whether subtasks that begin at the edge of `holder` miss those of every other edge. After a
- * split, an earlier edge's subtasks may pass over this one, so all are checked.
- */
+/* Whether subtasks that begin at the edge of `holder` end before the next edge in use. */
 static bool subtasks_are_clear(const TreeNode *holder, int64_t subtasks)
 {
-    int64_t weight = holder->parent->weight;
+    const TreeNode *next = holder->next_sibling;
 
-    for (TreeNode *other = holder->parent->first_child; other != NULL; other = other->next_sibling)
-    {
-        int64_t ahead = floor_mod(other->edge - holder->edge, weight);
-
-        if (other != holder && (ahead < subtasks || weight - ahead < other->span))
-            return false;
-    }
-    return subtasks <= weight;
+    return holder->edge + subtasks <= (next != NULL ? next->edge : holder->parent->weight);
 }
 
 /* Definitions 6.5 and 6.7: the edge that a task would take under a node, or NO_SLOT. */

@@ -199,6 +199,28 @@ static void of_equal_starts_the_snuggest_wins(void **state)
     load_profile_destroy(profile);
 }
 
+static void snugness_makes_up_for_a_little_load(void **state)
+{
+    LoadProfile *profile = load_profile_create(&test_workspace, capacities, 1, ANY_CYCLE);
+    static const int64_t loads[] = {30, 2, 30, 0, 0, 0};
+    Demand demand = burst(COUNT_OF(loads), 1);
+    StartSearch search = {.demands = &demand, .demand_count = 1, .delays = demand.period};
+
+    for (demand.first_round = 0; demand.first_round < demand.period; demand.first_round++)
+    {
+        demand.amount = loads[demand.first_round];
+        load_profile_add(profile, &demand);
+    }
+    demand.amount = 10;
+
+    /* Round 1 has two walls to round 3's one, and two more load. */
+    search.snugness = 0.15;
+    assert_int_equal(load_profile_best_start(profile, &search).delay, 3);
+    search.snugness = 0.25;
+    assert_int_equal(load_profile_best_start(profile, &search).delay, 1);
+    load_profile_destroy(profile);
+}
+
 static void yearly_demands_share_a_resource(void **state)
 {
     LoadProfile *profile = load_profile_create(&test_workspace, capacities, 1, ANY_CYCLE);
@@ -249,6 +271,7 @@ int main(void)
         scheduling_test(short_cycles_never_understate_a_peak),
         scheduling_test(the_best_start_is_as_good_as_brute_force_finds),
         scheduling_test(of_equal_starts_the_snuggest_wins),
+        scheduling_test(snugness_makes_up_for_a_little_load),
         scheduling_test(yearly_demands_share_a_resource),
         scheduling_test(more_periods_than_tables_all_count),
         scheduling_test(enormous_amounts_do_not_wrap_around),

@@ -1,6 +1,6 @@
 #include "tests/unit/scheduling_support.h"
 
-#include "extension/scheduling/planner.h"
+#include "extension/scheduling/line_up.h"
 
 #define MS 1000000 /* in nanoseconds */
 
@@ -81,6 +81,23 @@ static void priority_comes_before_value(void **state)
 
     offers[0].priority = 1;
     expect_second_short_of(&line_up, SHORT_OF_DISK_TIME, 200 * MS);
+
+    Booking bookings[2];
+
+    plan(&line_up, PLAN_PAPER, bookings);
+    assert_true(bookings[0].scheduled);
+}
+
+static void plans_are_compared_at_the_highest_priority_first(void **state)
+{
+    Offer offers[] = {clip(4, 4, 900), clip(4, 4, 100), clip(4, 4, 200)};
+    LineUp line_up = line_up_of(offers, 3, LAYOUT_CLUSTERED, 2);
+    Booking larger[] = {{.scheduled = true}, {.scheduled = true}, {.scheduled = false}};
+    Booking more_urgent[] = {{.scheduled = false}, {.scheduled = false}, {.scheduled = true}};
+
+    offers[1].priority = offers[2].priority = 1;
+    assert_false(keep_better_plan(&test_workspace, &line_up, more_urgent, larger));
+    assert_true(keep_better_plan(&test_workspace, &line_up, larger, more_urgent));
 }
 
 static void offers_work_around_a_fixed_demand(void **state)
@@ -214,6 +231,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         scheduling_test(a_shortage_names_the_resource_and_the_amount),
         scheduling_test(priority_comes_before_value),
+        scheduling_test(plans_are_compared_at_the_highest_priority_first),
         scheduling_test(offers_work_around_a_fixed_demand),
         scheduling_test(offers_work_around_a_pinned_one),
         scheduling_test(a_period_changes_only_if_that_schedules_more),
