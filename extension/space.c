@@ -125,8 +125,7 @@ bool space_allocate(Placement *placement)
     UnlockDatabaseObject(RelationRelationId, RelationGetRelid(extents), 0, ExclusiveLock);
     table_close(extents, NoLock);
 
-    /* A delete that committed asynchronously must not come undone once its bytes are written over.
-     */
+    /* A delete that committed asynchronously must not come undone once its bytes are reused. */
     XLogFlush(XactLastRecEnd);
     return found;
 }

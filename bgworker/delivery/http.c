@@ -99,8 +99,7 @@ void http_retry_unknown(void)
 
 /* Listening */
 
-/* Out of descriptors, the socket stays readable. It rests until the next round, so as not to spin.
- */
+/* Out of descriptors, the socket stays readable. It rests for the round, so as not to spin. */
 static void on_accept_error(struct evconnlistener *listener, void *argument)
 {
     static int64 logged_us;

@@ -250,8 +250,7 @@ Fit timeline_first_fit(const Workspace *workspace, Demands wanted, Demands booke
     Stretch span = stretch_of(wanted);
     Fit fit = {.delay = NO_DELAY_FITS};
 
-    /* Delays a whole rotation apart visit the same disks, and so tend to clash in the same place.
-     */
+    /* Delays a whole rotation apart visit the same disks, so they tend to clash in one place. */
     int64_t phases = min64(spacing_of(&wanted.items[0]), REMEMBERED_CLASHES);
     Clash clashes[REMEMBERED_CLASHES] = {0};
     int64_t delay = 0;

@@ -109,13 +109,12 @@ int probe_volume(const Volume *volume, int64_t capacity, void *buffer, void (*be
 
     /* The end of a disk is its slowest zone, so the transfer rate is taken there. */
     write_noise(&probe, 0, chunk);
-    for (int i = 0; i < MOST_CHUNKS && tail >= 2 * chunk; i++)
+    do
     {
         tail -= chunk;
         write_noise(&probe, tail, chunk);
-        if (seconds_now() - began > PATIENCE_SECONDS)
-            break;
-    }
+    } while (capacity - tail < MOST_CHUNKS * chunk && tail >= 2 * chunk &&
+             seconds_now() - began <= PATIENCE_SECONDS);
     if (probe.error == 0 && fdatasync(probe.fd) != 0)
         probe.error = errno;
     if (probe.error != 0)
