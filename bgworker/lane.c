@@ -177,15 +177,22 @@ static void read_if_in_phase(Lane *lane, int64 round)
 static int64 soonest_origin(const Lane *lane, int32 unit)
 {
     int64 cycle = cycle_of(lane);
-    int64 unit_us = (int64)unit * geometry_of(lane)->stride * ROUND_US;
+    int64 stride = geometry_of(lane)->stride;
+    int64 missed_us = wall_clock_us() - DUE_WITHIN_US - lane->booking.starts_us;
+    int64 least_behind = (missed_us + ROUND_US - 1) / ROUND_US - unit * stride;
     int64 round = loop.round + 1;
 
-    while (rounds_behind(lane, round) % cycle != 0)
+    if (lane->stream->next_unit == geometry_of(lane)->unit_count)
+        return lane->booking.starts_us + Max(least_behind, 0) * ROUND_US;
+
+    /*
+     * The first unit must be on its way before its buffer is needed for that read. A unit that
+     * plays for several rounds may be read that many rounds, less one, ahead of its time.
+     */
+    while (rounds_behind(lane, round) % cycle != 0 ||
+           rounds_behind(lane, round) + stride - 1 < least_behind)
         round++;
-    /* The first unit must be on its way before its buffer is needed for that read. */
-    while (origin_if_read_in(lane, round) + unit_us < wall_clock_us() - DUE_WITHIN_US)
-        round += cycle;
-    return origin_if_read_in(lane, round);
+    return lane->booking.starts_us + Max(rounds_behind(lane, round), least_behind) * ROUND_US;
 }
 
 /* Readers */
@@ -248,8 +255,7 @@ Stream *lane_admit_segment(Lane *lane, int64 position)
     return stream;
 }
 
-/* Why a lane that has no outlet is over, "" if it simply played to its end, or NULL if it is not.
- */
+/* Why a lane with no outlet is over: "" if it simply played to its end, NULL if it is not over. */
 static const char *reason_to_finish(const Lane *lane)
 {
     const Stream *stream = lane->stream;
