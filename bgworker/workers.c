@@ -1,6 +1,7 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "catalog/pg_extension.h"
 #include "commands/extension.h"
 #include "executor/spi.h"
 #include "miscadmin.h"
@@ -8,10 +9,12 @@
 #include "postmaster/bgworker.h"
 #include "postmaster/interrupt.h"
 #include "storage/latch.h"
+#include "storage/lmgr.h"
 #include "tcop/tcopprot.h"
 #include "utils/guc.h"
 #include "utils/snapmgr.h"
 
+#include "bgworker/query.h"
 #include "bgworker/settings.h"
 #include "bgworker/workers.h"
 
@@ -30,11 +33,12 @@ static void register_worker(const char *role, int flags, int restart_seconds)
     RegisterBackgroundWorker(&worker);
 }
 
+/* The streamer comes last, so that too few max_worker_processes never leave it without the rest. */
 void workers_register(void)
 {
-    register_worker("streamer", 0, 1);
     register_worker("conductor", BGWORKER_BACKEND_DATABASE_CONNECTION, 2);
     register_worker("mover", BGWORKER_BACKEND_DATABASE_CONNECTION, 5);
+    register_worker("streamer", 0, 1);
 }
 
 void worker_connect(Worker worker)
@@ -59,10 +63,32 @@ void worker_connect(Worker worker)
     shared_register_worker(worker);
 }
 
+/* The lock keeps DROP EXTENSION from taking the tables away in the middle of a transaction. */
+static Oid hold_extension(void)
+{
+    Oid extension = get_extension_oid("pg_reel", true);
+
+    if (!OidIsValid(extension))
+        return InvalidOid;
+    LockDatabaseObject(ExtensionRelationId, extension, 0, AccessShareLock);
+    return get_extension_oid("pg_reel", true) == extension ? extension : InvalidOid;
+}
+
+static bool work_unless_restoring(void (*work)(Oid extension))
+{
+    Oid extension = hold_extension();
+
+    if (OidIsValid(extension) &&
+        row_bool(query_with("SELECT reel.is_being_restored()", NULL, 0), 0, 1))
+        return false;
+    work(extension);
+    return true;
+}
+
 bool worker_transact(void (*work)(Oid extension))
 {
     MemoryContext outer = CurrentMemoryContext;
-    volatile bool succeeded = true;
+    volatile bool succeeded = false;
 
     pgstat_report_activity(STATE_RUNNING, NULL);
     PG_TRY();
@@ -71,7 +97,7 @@ bool worker_transact(void (*work)(Oid extension))
         StartTransactionCommand();
         SPI_connect();
         PushActiveSnapshot(GetTransactionSnapshot());
-        work(get_extension_oid("pg_reel", true));
+        succeeded = work_unless_restoring(work);
         PopActiveSnapshot();
         SPI_finish();
         CommitTransactionCommand();
