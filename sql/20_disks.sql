@@ -61,6 +61,11 @@ DECLARE
 BEGIN
     PERFORM reel.require_server(listening => false), reel.require_value('path', path),
             reel.require_value('capacity', capacity), reel.require_value('disk_array', disk_array);
+    IF disk_array = '' THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = 'disk_array must not be empty',
+            HINT = 'Give the array a name, or leave it out to use "main".';
+    END IF;
 
     volume.identity := gen_random_uuid();
     SELECT made.path, made.capacity, made.model INTO volume.path, volume.capacity, volume.model

@@ -67,6 +67,16 @@ $$;
 COMMENT ON FUNCTION reel.array_for_ingest IS
     'The array of a name; with none, "main" or else the first that has a disk.';
 
+CREATE FUNCTION reel.refuse_clip_name(name text) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    RAISE unique_violation USING
+        MESSAGE = format('clip "%s" already exists', name),
+        HINT = 'Give another name, or delete that clip first.';
+END
+$$;
+COMMENT ON FUNCTION reel.refuse_clip_name IS
+    'For reel.ingest: the error for a name that is taken, before the conversion or during it.';
+
 CREATE FUNCTION reel.ingest(path text, name text DEFAULT NULL, profile text DEFAULT NULL,
                             disk_array text DEFAULT NULL)
     RETURNS reel.clips LANGUAGE plpgsql AS $$
@@ -87,9 +97,7 @@ BEGIN
             MESSAGE = format('a clip''s name must have 1 to 500 characters, not %s', length(name)),
             HINT = 'Give the path of a media file, and a name for the clip.';
     ELSIF EXISTS (SELECT FROM reel.clips AS c WHERE c.name = name) THEN
-        RAISE unique_violation USING
-            MESSAGE = format('clip "%s" already exists', name),
-            HINT = 'Give another name, or delete that clip first.';
+        PERFORM reel.refuse_clip_name(name);
     ELSIF profile IS NOT NULL THEN
         RAISE undefined_object USING
             MESSAGE = format('profile "%s" does not exist', profile),
@@ -110,7 +118,11 @@ BEGIN
                             key, CASE WHEN value ~ '^(true|false|(0|[1-9][0-9]{0,17})(\.[0-9]+)?)$'
                                       THEN value::jsonb ELSE to_jsonb(value) END), '{}')
                  FROM jsonb_each_text(facts - 'title')))
+        ON CONFLICT ON CONSTRAINT clips_pkey DO NOTHING
         RETURNING * INTO clip;
+        IF NOT FOUND THEN
+            PERFORM reel.refuse_clip_name(name);
+        END IF;
         INSERT INTO reel.renditions (clip, size, peak_rate, index)
         VALUES (clip.id, converted.size, converted.peak_rate, converted.index)
         RETURNING id INTO rendition;

@@ -50,13 +50,17 @@ CREATE FUNCTION reel.check_request_times(start_at timestamptz, deadline timestam
 BEGIN
     PERFORM reel.require_value('confirm_within', confirm_within);
     IF confirm_within < interval '0' THEN
-        RAISE invalid_parameter_value USING MESSAGE = 'confirm_within must not be negative';
+        RAISE invalid_parameter_value USING
+            MESSAGE = format('confirm_within must not be negative, as %s is', confirm_within),
+            HINT = 'Give the longest time that you would wait for an answer.';
     ELSIF pause_budget NOT BETWEEN interval '0' AND interval '1 day' THEN
         RAISE invalid_parameter_value USING
-            MESSAGE = format('pause_budget must lie between zero and one day, not %s', pause_budget);
+            MESSAGE = format('pause_budget must lie between zero and one day, not %s', pause_budget),
+            HINT = 'Leave it out to allow pauses of a tenth of the clip''s length.';
     ELSIF start_at > now() + interval '10 years' THEN
         RAISE invalid_parameter_value USING
-            MESSAGE = format('start_at must lie within ten years, not at %s', start_at);
+            MESSAGE = format('start_at must lie within ten years, not at %s', start_at),
+            HINT = 'Leave it out to start as soon as possible.';
     ELSIF start_at < now() - current_setting('reel.grace_time')::interval THEN
         RAISE invalid_parameter_value USING
             MESSAGE = format('start_at %s has passed', start_at),
