@@ -65,6 +65,20 @@ COMMENT ON TABLE reel.extents IS 'The ranges of volumes that placements take. Th
 COMMENT ON COLUMN reel.extents.strip_offset IS
     'Where it begins among the bytes that the placement has on this volume.';
 
+-- Truncated extents would look free before the commit, and be written over before a rollback.
+-- Nor would the streamer hear of truncated bookings.
+CREATE FUNCTION reel.refuse_truncation() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    RAISE feature_not_supported USING
+        MESSAGE = format('cannot truncate reel.%s', TG_TABLE_NAME),
+        HINT = 'Use DELETE to remove clips, and reel.cancel() to end requests.';
+END
+$$;
+COMMENT ON FUNCTION reel.refuse_truncation IS 'For tables whose rows must go one by one.';
+
+CREATE TRIGGER refuse_truncation BEFORE TRUNCATE ON reel.extents
+    EXECUTE FUNCTION reel.refuse_truncation();
+
 CREATE VIEW reel.current_placements AS
 SELECT DISTINCT ON (c.name) c.name AS clip, p.*
 FROM reel.clips AS c

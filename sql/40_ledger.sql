@@ -169,3 +169,5 @@ COMMENT ON FUNCTION reel.note_changed_booking IS 'Queues a booking for the condu
 
 CREATE TRIGGER note_change AFTER INSERT OR UPDATE OR DELETE ON reel.bookings
     FOR EACH ROW EXECUTE FUNCTION reel.note_changed_booking();
+CREATE TRIGGER refuse_truncation BEFORE TRUNCATE ON reel.bookings
+    EXECUTE FUNCTION reel.refuse_truncation();
