@@ -205,10 +205,10 @@ Datum reel_place_spool(PG_FUNCTION_ARGS)
     if (!placed)
         (void)query("DELETE FROM reel.placements WHERE id = $1", int8_parameter(placement.id));
     SPI_finish();
-    spool_close();
 
     if (!placed)
         PG_RETURN_NULL();
+    spool_close();
     PG_RETURN_INT64(placement.id);
 }
 

@@ -16,7 +16,7 @@ CREATE FUNCTION reel.place_spool(rendition bigint, layout reel.layout, volumes i
                                  stride int)
     RETURNS bigint LANGUAGE C AS 'MODULE_PATHNAME', 'reel_place_spool';
 COMMENT ON FUNCTION reel.place_spool IS
-    'Writes the spool as a placement and gives its id, or NULL if the volumes lack the space.';
+    'Writes the spool as a placement and gives its id, or keeps it and gives NULL if space is lacking.';
 
 CREATE FUNCTION reel.copy_placement(placement bigint, layout reel.layout, volumes int[],
                                     columns int, stride int)
@@ -46,6 +46,30 @@ CREATE FUNCTION reel.stride_for(disk_array reel.disk_arrays, peak_rate bigint) R
     RETURN least(greatest(floor(disk_array.block_size * 8
                                 / (peak_rate * extract(epoch FROM reel.round_length()))), 1), 60);
 COMMENT ON FUNCTION reel.stride_for IS 'The rounds of a clip that fill one block of an array.';
+
+-- Striping takes a share of every disk, so a full disk would otherwise close its whole array.
+CREATE FUNCTION reel.place_on_array(rendition reel.renditions, disk_array reel.disk_arrays)
+    RETURNS bigint LANGUAGE plpgsql AS $$
+DECLARE
+    volumes int[] := reel.volumes_for(disk_array);
+    fullest reel.volume_space;
+    placement bigint;
+BEGIN
+    WHILE placement IS NULL LOOP
+        SELECT * INTO fullest FROM reel.volume_space AS s WHERE s.volume = ANY (volumes)
+        ORDER BY s.free, s.volume LIMIT 1;
+        EXIT WHEN NOT FOUND;
+        IF fullest.free * cardinality(volumes) >= rendition.size THEN
+            placement := reel.place_spool(rendition.id, disk_array.layout, volumes, NULL,
+                                          reel.stride_for(disk_array, rendition.peak_rate));
+        END IF;
+        volumes := array_remove(volumes, fullest.volume);
+    END LOOP;
+    RETURN placement;
+END
+$$;
+COMMENT ON FUNCTION reel.place_on_array IS
+    'Writes the spool onto as many disks of an array as have room. NULL if no choice of them has.';
 
 CREATE FUNCTION reel.array_for_ingest(name text) RETURNS reel.disk_arrays
     STABLE LANGUAGE plpgsql AS $$
@@ -87,7 +111,7 @@ DECLARE
     converted record;
     facts jsonb;
     clip reel.clips;
-    rendition bigint;
+    rendition reel.renditions;
     placement bigint;
 BEGIN
     PERFORM reel.require_server(listening => false), reel.require_value('path', path);
@@ -125,9 +149,8 @@ BEGIN
         END IF;
         INSERT INTO reel.renditions (clip, size, peak_rate, index)
         VALUES (clip.id, converted.size, converted.peak_rate, converted.index)
-        RETURNING id INTO rendition;
-        placement := reel.place_spool(rendition, target.layout, reel.volumes_for(target), NULL,
-                                      reel.stride_for(target, converted.peak_rate));
+        RETURNING * INTO rendition;
+        placement := reel.place_on_array(rendition, target);
     END IF;
 
     IF placement IS NULL THEN

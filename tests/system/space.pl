@@ -129,6 +129,27 @@ subtest 'fragmented space' => sub {
     lies_whole("row $_", $first, "its neighbour $_ is whole") for 2, 4;
 };
 
+subtest 'a striped array with a full disk' => sub {
+    add_disk($db, array => 'grown', capacity => '256 kB');
+    ingest($db, $first, 'old', 'grown');
+    does_not_fit($db, 'grown', 'it takes no more');
+    add_disk($db, array => 'grown', capacity => '256 kB');
+    ingest($db, $second, 'new', 'grown');
+    lies_whole('new', $second, 'until a disk is added, as the hint says');
+};
+
+subtest 'truncating' => sub {
+    for my $table (qw(clips requests))
+    {
+        fails_with(
+            $db, "$table cannot be truncated, which would free what is in use",
+            '0A000',
+            qr/cannot truncate/,
+            "TRUNCATE reel.$table CASCADE"
+        );
+    }
+};
+
 subtest 'adding a disk in a transaction' => sub {
     my $folder = new_folder() . '/disk';
 
