@@ -305,6 +305,13 @@ static void run_round(Lane *lane, int64 round)
     }
 }
 
+/* A lane cannot end in its first round, since a viewer who is waiting for it has yet to enter. */
+static void begin(Lane *lane, int64 round)
+{
+    lane->stream = stream_open(lane->source, &lane->booking, lane->booking.starts_us);
+    read_if_in_phase(lane, round);
+}
+
 void lanes_run_round(int64 round)
 {
     HASH_SEQ_STATUS scan;
@@ -316,7 +323,8 @@ void lanes_run_round(int64 round)
         if (lane_has_ended(lane) || round < lane->booking.first_round)
             continue;
         if (lane->stream == NULL)
-            lane->stream = stream_open(lane->source, &lane->booking, lane->booking.starts_us);
-        run_round(lane, round);
+            begin(lane, round);
+        else
+            run_round(lane, round);
     }
 }

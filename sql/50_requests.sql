@@ -27,6 +27,7 @@ ALTER TABLE reel.bookings ADD FOREIGN KEY (request) REFERENCES reel.requests ON 
 
 -- A lane follows the placement's rotation, so that a viewer can enter it again after a pause.
 -- Where a matrix breaks the rotation at the end of each row, only a lane on every disk will do.
+-- Its memory is booked into the round that frees it, since others may read first in that round.
 CREATE FUNCTION reel.lane_demands(placement bigint, first_round bigint, steps bigint,
                                   units_held int)
     RETURNS reel.demand[] STABLE LANGUAGE sql AS $$
@@ -35,7 +36,7 @@ CREATE FUNCTION reel.lane_demands(placement bigint, first_round bigint, steps bi
          p.layout = 'fine' OR (p.columns < p.unit_count AND p.columns % cardinality(p.volumes) <> 0),
          reel.read_ns(p.volumes, p.largest_read), first_round, 1, 1, steps, p.stride, steps),
         (ARRAY[reel.memory_resource()], true, units_held * p.unit_memory,
-         first_round, 1, 1, steps * p.stride + units_held - 1, 1, 1),
+         first_round, 1, 1, steps * p.stride + units_held, 1, 1),
         (ARRAY[reel.network_resource()], true, r.peak_rate,
          first_round + 1, 1, 1, steps * p.stride + units_held - 2, 1, 1)
     ]::reel.demand[]

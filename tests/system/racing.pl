@@ -2,6 +2,7 @@
 use v5.36;
 
 use DBD::Pg qw(:async);
+use List::Util qw(any);
 use Reel::Server;
 use Reel::Test;
 use Reel::Viewer;
@@ -113,5 +114,16 @@ my $stale = request($other, 'film');
 wait_until('its grace time is over', sub { time > $stale->{grace_ends} });
 fails_with($other, 'a commit after the grace time fails', '40001', qr/too late/, 'COMMIT');
 is(booked(), 0, 'and holds nothing');
+
+# A busy machine may miss that last second, so there are several attempts.
+sub plays_after_a_last_second_commit ()
+{
+    $other->begin_work;
+    my $request = request($other, 'film');
+    wait_until('its last second begins', sub { time > $request->{grace_ends} - 0.9 });
+    return eval { $other->commit }
+        && watch($request->{url})->take->body eq rendition_of($db, 'film');
+}
+ok((any { plays_after_a_last_second_commit() } 1 .. 5), 'a commit just within it is honoured');
 
 done_testing();
