@@ -1,9 +1,8 @@
 /* The functions of sql/40_ledger.sql. */
 #include "postgres.h"
 
-#include "utils/builtins.h"
+#include "utils/rangetypes.h"
 
-#include "bgworker/delivery/destination.h"
 #include "bgworker/settings.h"
 #include "extension/demands.h"
 #include "extension/planning_workspace.h"
@@ -17,7 +16,7 @@
 PG_FUNCTION_INFO_V1(reel_server_capacity);
 PG_FUNCTION_INFO_V1(reel_first_fit);
 PG_FUNCTION_INFO_V1(reel_peak_load);
-PG_FUNCTION_INFO_V1(reel_check_destination);
+PG_FUNCTION_INFO_V1(reel_last_overload);
 
 Datum reel_server_capacity(PG_FUNCTION_ARGS)
 {
@@ -112,15 +111,30 @@ Datum reel_peak_load(PG_FUNCTION_ARGS)
     PG_RETURN_INT64(peak);
 }
 
-Datum reel_check_destination(PG_FUNCTION_ARGS)
+Datum reel_last_overload(PG_FUNCTION_ARGS)
 {
-    const char *given = text_to_cstring(PG_GETARG_TEXT_PP(0));
-    Destination destination;
-    const char *problem = destination_parse(given, Max(PG_GETARG_INT32(1), 1) - 1, &destination);
+    Demands wanted = demands_from(PG_GETARG_ARRAYTYPE_P(0));
+    int resource_count;
+    Resource *resources =
+        resources_used(wanted, PG_GETARG_ARRAYTYPE_P(2), PG_GETARG_ARRAYTYPE_P(3), &resource_count);
+    RangeType *rounds = PG_GETARG_RANGE_P(4);
+    RangeBound since, until;
+    Overload overload;
+    bool empty;
 
-    if (problem != NULL)
+    range_deserialize(range_get_typcache(fcinfo, RangeTypeGetOid(rounds)), rounds, &since, &until,
+                      &empty);
+    if (empty || since.infinite || until.infinite || DatumGetInt64(since.val) < 0 ||
+        DatumGetInt64(until.val) > TIMELINE_LARGEST)
         ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-                errmsg("\"%s\" is not a valid destination", given), errdetail("%s", problem),
-                errhint("Write it as in udp://239.1.1.1:5000 or rtp://10.0.0.7:5004?ttl=4."));
-    PG_RETURN_VOID();
+                errmsg("the rounds must be a bounded range that is not empty"));
+
+    overload = timeline_last_overload(
+        &backend_workspace, wanted, demands_from(PG_GETARG_ARRAYTYPE_P(1)), resources,
+        resource_count, DatumGetInt64(since.val), DatumGetInt64(until.val));
+    empty = overload.missing == 0;
+    return result_row(fcinfo,
+                      (Datum[]){Int64GetDatum(overload.round), Int32GetDatum(overload.resource),
+                                Int64GetDatum(overload.missing)},
+                      (bool[]){empty, empty, empty});
 }

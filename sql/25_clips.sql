@@ -37,11 +37,13 @@ CREATE TABLE reel.placements (
     largest_read bigint NOT NULL,
     unit_memory bigint NOT NULL,
     hls_rounds int NOT NULL,
-    units bytea NOT NULL
+    units bytea NOT NULL,
+    breaks_rotation boolean NOT NULL GENERATED ALWAYS AS (
+        layout = 'coarse' AND columns < unit_count AND columns % cardinality(volumes) <> 0) STORED
 );
 CREATE INDEX ON reel.placements (rendition);
 COMMENT ON TABLE reel.placements IS
-    'A rendition cut into units and laid out on volumes. New bookings use the newest one.';
+    'A rendition cut into units and laid out on volumes.';
 COMMENT ON COLUMN reel.placements.volumes IS
     'In order of rotation. Under the coarse layout, column j is on the one at j modulo their count.';
 COMMENT ON COLUMN reel.placements.columns IS
@@ -51,6 +53,8 @@ COMMENT ON COLUMN reel.placements.largest_read IS 'The most bytes of one unit on
 COMMENT ON COLUMN reel.placements.unit_memory IS 'The bytes of pool that the largest unit takes.';
 COMMENT ON COLUMN reel.placements.hls_rounds IS 'How long a showing keeps a unit for HLS viewers.';
 COMMENT ON COLUMN reel.placements.units IS 'The end and the checksum of each unit.';
+COMMENT ON COLUMN reel.placements.breaks_rotation IS
+    'Each row of the matrix begins out of turn, so a lane must book every disk in every round.';
 
 -- Rows are never updated. extension/space.c finds free space from every version of them.
 CREATE TABLE reel.extents (
@@ -84,8 +88,8 @@ SELECT DISTINCT ON (c.name) c.name AS clip, p.*
 FROM reel.clips AS c
 JOIN reel.renditions AS r ON r.clip = c.id
 JOIN reel.placements AS p ON p.rendition = r.id
-ORDER BY c.name, p.id DESC;
-COMMENT ON VIEW reel.current_placements IS 'The placement of each clip that new bookings use.';
+ORDER BY c.name, p.breaks_rotation, p.id DESC;
+COMMENT ON VIEW reel.current_placements IS 'The placement of each clip that new requests use.';
 
 CREATE VIEW reel.volume_space AS
 SELECT v.id AS volume, v.capacity - coalesce(sum(e.size), 0)::bigint AS free

@@ -50,43 +50,34 @@ CREATE TABLE reel.bookings (
     id bigserial PRIMARY KEY,
     placement bigint NOT NULL REFERENCES reel.placements ON DELETE CASCADE,
     request bigint UNIQUE,
-    program bigint,
+    airing bigint,
     first_round bigint NOT NULL,
     period bigint NOT NULL DEFAULT 1 CHECK (period > 0),
     runs bigint DEFAULT 1 CHECK (runs >= 0),
     steps bigint NOT NULL CHECK (steps > 0),
-    window_rounds int NOT NULL DEFAULT 0 CHECK (window_rounds >= 0),
-    hls boolean NOT NULL DEFAULT true,
-    destination text,
-    CHECK (num_nonnulls(request, program) = 1)
+    CHECK (num_nonnulls(request, airing) = 1)
 );
 CREATE INDEX ON reel.bookings (placement);
-CREATE INDEX ON reel.bookings (program) WHERE program IS NOT NULL;
+CREATE INDEX ON reel.bookings (airing) WHERE airing IS NOT NULL;
 COMMENT ON TABLE reel.bookings IS
     'What the streamer is to play: the lane of a request, or evenly spaced showings of a program.';
 COMMENT ON COLUMN reel.bookings.first_round IS 'Of the first read. Playing begins a round later.';
 COMMENT ON COLUMN reel.bookings.runs IS 'The number of showings, period rounds apart; NULL is no end.';
 COMMENT ON COLUMN reel.bookings.steps IS 'The reads of one run. A lane has spare ones for pauses.';
-COMMENT ON COLUMN reel.bookings.window_rounds IS
-    'How long a showing keeps a unit after its time: at least 2, and hls_rounds for HLS.';
-COMMENT ON COLUMN reel.bookings.destination IS 'A udp:// or rtp:// address that showings are sent to.';
-
-CREATE FUNCTION reel.check_destination(destination text, channels int) RETURNS void
-    IMMUTABLE STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_check_destination';
-COMMENT ON FUNCTION reel.check_destination IS
-    'Raises an error unless datagrams can be sent there on so many channels.';
 
 CREATE TABLE reel.reservations (
-    booking bigint NOT NULL REFERENCES reel.bookings ON DELETE CASCADE,
+    booking bigint REFERENCES reel.bookings ON DELETE CASCADE,
+    airing bigint CHECK (num_nonnulls(booking, airing) = 1),
     demand reel.demand NOT NULL,
     rounds int8range NOT NULL GENERATED ALWAYS AS (int8range(
         (demand).first_round,
         (demand).first_round + ((demand).runs - 1) * (demand).period
             + ((demand).steps - 1) * (demand).stride + 1)) STORED
 );
-CREATE INDEX ON reel.reservations (booking);
+CREATE INDEX ON reel.reservations (booking) WHERE booking IS NOT NULL;
+CREATE INDEX ON reel.reservations (airing) WHERE airing IS NOT NULL;
 CREATE INDEX ON reel.reservations USING gist (rounds);
-COMMENT ON TABLE reel.reservations IS 'What each booking takes of disks, memory and the network.';
+COMMENT ON TABLE reel.reservations IS 'What each lane and airing takes of disks, memory and the network.';
 
 CREATE TABLE reel.ledger_lock (turn bigint NOT NULL);
 INSERT INTO reel.ledger_lock VALUES (0);
@@ -127,6 +118,17 @@ CREATE FUNCTION reel.peak_load(demands reel.demand[], resource int, since bigint
 COMMENT ON FUNCTION reel.peak_load IS
     'The most that demands take of a resource in one round, from since to just before until.';
 
+CREATE FUNCTION reel.last_overload(wanted reel.demand[], booked reel.demand[], resources int[],
+                                   capacities bigint[], rounds int8range,
+                                   OUT round bigint, OUT resource int, OUT missing bigint)
+    IMMUTABLE STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_last_overload';
+COMMENT ON FUNCTION reel.last_overload IS
+    'The last of some rounds in which the wanted demands do not fit, or NULL.';
+
+CREATE VIEW reel.capacities AS
+SELECT array_agg(id) AS resources, array_agg(capacity) AS amounts FROM reel.resources;
+COMMENT ON VIEW reel.capacities IS 'reel.resources as the arrays that the fitting functions take.';
+
 CREATE FUNCTION reel.booked(rounds int8range) RETURNS reel.demand[] STABLE LANGUAGE sql
     RETURN ARRAY(SELECT r.demand FROM reel.reservations AS r WHERE r.rounds && booked.rounds);
 COMMENT ON FUNCTION reel.booked IS 'Every demand in the ledger that touches some rounds.';
@@ -142,8 +144,8 @@ BEGIN
     INTO rounds FROM unnest(wanted) AS w;
 
     SELECT fit.* INTO delay, resource, missing
-    FROM (SELECT array_agg(id) AS ids, array_agg(capacity) AS capacities FROM reel.resources) AS r,
-         reel.first_fit(wanted, reel.booked(rounds), r.ids, r.capacities, longest_delay) AS fit;
+    FROM reel.capacities AS c,
+         reel.first_fit(wanted, reel.booked(rounds), c.resources, c.amounts, longest_delay) AS fit;
 END
 $$;
 COMMENT ON FUNCTION reel.find_room IS 'reel.first_fit against the ledger. Take reel.lock_ledger first.';

@@ -26,14 +26,12 @@ COMMENT ON COLUMN reel.requests.earliest_start IS
 ALTER TABLE reel.bookings ADD FOREIGN KEY (request) REFERENCES reel.requests ON DELETE CASCADE;
 
 -- A lane follows the placement's rotation, so that a viewer can enter it again after a pause.
--- Where a matrix breaks the rotation at the end of each row, only a lane on every disk will do.
 -- Its memory is booked into the round that frees it, since others may read first in that round.
 CREATE FUNCTION reel.lane_demands(placement bigint, first_round bigint, steps bigint,
                                   units_held int)
     RETURNS reel.demand[] STABLE LANGUAGE sql AS $$
     SELECT ARRAY[
-        (p.volumes,
-         p.layout = 'fine' OR (p.columns < p.unit_count AND p.columns % cardinality(p.volumes) <> 0),
+        (p.volumes, p.layout = 'fine' OR p.breaks_rotation,
          reel.read_ns(p.volumes, p.largest_read), first_round, 1, 1, steps, p.stride, steps),
         (ARRAY[reel.memory_resource()], true, units_held * p.unit_memory,
          first_round, 1, 1, steps * p.stride + units_held, 1, 1),
@@ -44,6 +42,31 @@ CREATE FUNCTION reel.lane_demands(placement bigint, first_round bigint, steps bi
     WHERE p.id = placement
 $$;
 COMMENT ON FUNCTION reel.lane_demands IS 'What one on-demand stream takes.';
+
+CREATE FUNCTION reel.tree_slot(periods bigint[], slots bigint[], model reel.disk_model,
+                               block_size bigint, period int, earliest bigint)
+    RETURNS bigint IMMUTABLE STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_tree_slot';
+COMMENT ON FUNCTION reel.tree_slot IS
+    'The first round from earliest that a disk''s scheduling trees have free for a new stream.';
+
+-- Streams that read a block every few rounds take the slots of scheduling trees. The first round
+-- with room would do for this one, but would scatter the rounds that others could have shared.
+CREATE FUNCTION reel.lane_slot(placement bigint, cycle int, earliest bigint) RETURNS bigint
+    STABLE LANGUAGE sql AS $$
+    SELECT reel.tree_slot(coalesce(live.periods, '{}'), coalesce(live.slots, '{}'), v.model,
+                          p.largest_read, cycle, earliest)
+    FROM reel.placements AS p JOIN reel.volumes AS v ON v.id = p.volumes[1],
+    LATERAL (
+        SELECT array_agg(d.stride::bigint * turns ORDER BY r.booking) AS periods,
+               array_agg(d.first_round + (array_position(d.resources, v.id) - 1) % turns * d.stride
+                         ORDER BY r.booking) AS slots
+        FROM reel.reservations AS r, LATERAL (SELECT (r.demand).*) AS d,
+             LATERAL (SELECT CASE WHEN d.together THEN 1 ELSE cardinality(d.resources) END) AS t (turns)
+        WHERE r.booking IS NOT NULL AND r.rounds && int8range(earliest, earliest + cycle)
+          AND v.id = ANY (d.resources)) AS live
+    WHERE p.id = placement
+$$;
+COMMENT ON FUNCTION reel.lane_slot IS 'The round in which a stream of blocks should first read.';
 
 CREATE FUNCTION reel.check_request_times(start_at timestamptz, deadline timestamptz,
                                          confirm_within interval, pause_budget interval)
@@ -109,7 +132,7 @@ BEGIN
     INSERT INTO reel.bookings (placement, request, first_round, steps)
     VALUES (placement, request.id, first_round, steps)
     RETURNING id INTO booking;
-    INSERT INTO reel.reservations
+    INSERT INTO reel.reservations (booking, demand)
     SELECT booking, demand
     FROM unnest(reel.lane_demands(placement, first_round, steps, units_held)) AS demand;
 
@@ -157,6 +180,12 @@ BEGIN
     latest := coalesce(deadline, CASE WHEN soonest = start_at THEN soonest
                                       ELSE soonest + (placement.cycle - 1) * reel.round_length() END);
     latest := least(latest, soonest + interval '7 days');
+
+    IF placement.stride > 1 AND start_at IS NULL THEN
+        starts_at := reel.round_start(
+            reel.lane_slot(placement.id, placement.cycle, reel.round_at(soonest) - 1) + 1);
+        soonest := CASE WHEN starts_at <= latest THEN starts_at ELSE soonest END;
+    END IF;
 
     steps := placement.unit_count + 1
            + (reel.rounds_in(current_setting('reel.grace_time')::interval

@@ -10,11 +10,12 @@ CREATE FUNCTION reel.bookings_to_hand_over(everything boolean)
     LANGUAGE sql AS $$
     WITH taken AS (DELETE FROM reel.changed_bookings RETURNING booking),
     wanted AS (SELECT booking FROM taken UNION SELECT id FROM reel.bookings WHERE everything)
-    SELECT w.booking, b.placement, b.request, b.program, b.first_round, b.period, b.runs, b.steps,
-           b.window_rounds, b.destination, replace(q.token::text, '-', ''), q.starts_at, q.join_by,
-           q.status = 'playing', q.late_units, r.peak_rate, b.hls
+    SELECT w.booking, b.placement, b.request, a.program, b.first_round, b.period, b.runs, b.steps,
+           a.window_rounds, (a.terms).destination, replace(q.token::text, '-', ''), q.starts_at, q.join_by,
+           q.status = 'playing', q.late_units, r.peak_rate, (a.terms).hls
     FROM wanted AS w
     LEFT JOIN reel.bookings AS b ON b.id = w.booking
+    LEFT JOIN reel.airings AS a ON a.id = b.airing
     LEFT JOIN reel.requests AS q ON q.id = b.request
     LEFT JOIN reel.placements AS p ON p.id = b.placement
     LEFT JOIN reel.renditions AS r ON r.id = p.rendition

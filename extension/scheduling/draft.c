@@ -122,14 +122,14 @@ static Demand disk_demand(Draft *draft, const Offer *offer, const Booking *booki
                     .together = line_up->layout == LAYOUT_FINE};
 }
 
-static void add_showing_demand(const Draft *draft, Demands *demands, const Offer *offer,
+static void add_showing_demand(const Draft *draft, Demands *demands, int64_t rounds,
                                int32_t resource, int64_t amount)
 {
     Demand *demand = &demands->each[demands->count++];
 
     *demand = demands->each[0];
     demand->amount = amount;
-    demand->steps = ceil_div(offer->length + draft->line_up->linger_rounds, draft->grain);
+    demand->steps = ceil_div(rounds, draft->grain);
     demand->columns = demand->steps;
     demand->resources = &draft->resources[resource];
     demand->resource_count = 1;
@@ -141,9 +141,11 @@ static Demands demands_of(Draft *draft, const Offer *offer, const Booking *booki
     Demands demands = {.each = {disk_demand(draft, offer, booking)}, .count = 1};
 
     if (line_up->memory_bytes != UNLIMITED && offer->buffer_bytes > 0)
-        add_showing_demand(draft, &demands, offer, MEMORY_RESOURCE(line_up), offer->buffer_bytes);
+        add_showing_demand(draft, &demands, offer->length + offer->hold_rounds,
+                           MEMORY_RESOURCE(line_up), offer->buffer_bytes);
     if (line_up->network_rate != UNLIMITED && offer->send_rate > 0)
-        add_showing_demand(draft, &demands, offer, NETWORK_RESOURCE(line_up), offer->send_rate);
+        add_showing_demand(draft, &demands, offer->length, NETWORK_RESOURCE(line_up),
+                           offer->send_rate);
     return demands;
 }
 

@@ -99,7 +99,7 @@ static void fit_pools(const Forest *forest, int32_t *bins)
     for (int32_t i = 0; i < line_up->offer_count; i++)
     {
         const Offer *offer = &line_up->offers[i];
-        int64_t showings = ceil_div(offer->length + line_up->linger_rounds, offer->period);
+        int64_t buffers = ceil_div(offer->length + offer->hold_rounds, offer->period);
         int64_t *size = &sizes[3 * (int64_t)i];
 
         /* What no disk can read is left with no size, so that it crowds nothing out. */
@@ -107,8 +107,8 @@ static void fit_pools(const Forest *forest, int32_t *bins)
             continue;
         values[i] = offer_value(offer);
         size[0] = offer->size_bytes;
-        size[1] = saturating_multiply(showings, offer->buffer_bytes);
-        size[2] = saturating_multiply(showings, offer->send_rate);
+        size[1] = saturating_multiply(buffers, offer->buffer_bytes);
+        size[2] = saturating_multiply(offer_rows(offer, offer->period), offer->send_rate);
     }
     pack_items(workspace, &packing, bins);
     workspace->release(sizes);

@@ -56,14 +56,13 @@ Reading offer_reading(const LineUp *line_up, const Offer *offer, int64_t period)
 
 static double mean_use(const LineUp *line_up, const Offer *offer, int64_t period, Pool pool)
 {
-    double showings = (double)(offer->length + line_up->linger_rounds) / (double)period;
-
     if (pool == POOL_STORAGE)
         return (double)offer->size_bytes;
     if (pool == POOL_MEMORY)
-        return showings * (double)offer->buffer_bytes;
+        return (double)(offer->length + offer->hold_rounds) / (double)period *
+               (double)offer->buffer_bytes;
     if (pool == POOL_NETWORK)
-        return showings * (double)offer->send_rate;
+        return (double)offer->length / (double)period * (double)offer->send_rate;
 
     Reading reading = offer_reading(line_up, offer, period);
 

@@ -27,6 +27,7 @@ typedef struct Offer
 
     /* Zero in any of the rest asks for nothing. */
     int64_t buffer_bytes; /* memory that a showing holds */
+    int64_t hold_rounds;  /* for how long after its last read it still does */
     int64_t send_rate;    /* outgoing bits a second that a showing takes */
     int32_t priority;     /* an offer never gives way to those of lower priority */
     int64_t min_period;   /* with max_period: the periods, around `period`, that would also do */

@@ -48,9 +48,6 @@ typedef struct LineUp
     int64_t memory_bytes;      /* or UNLIMITED */
     int64_t network_rate;      /* or UNLIMITED */
 
-    /* A showing holds memory and network from its first read until this long after its last. */
-    int64_t linger_rounds;
-
     /* Charge clustered and fine-striped clips for the rounds between showings too: no §9.1. */
     bool reserve_idle_rounds;
 

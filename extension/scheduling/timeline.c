@@ -280,3 +280,27 @@ Fit timeline_first_fit(const Workspace *workspace, Demands wanted, Demands booke
     workspace->release(search.wanted.cells);
     return fit;
 }
+
+Overload timeline_last_overload(const Workspace *workspace, Demands wanted, Demands booked,
+                                const Resource *resources, int32_t resource_count, int64_t since,
+                                int64_t until)
+{
+    Search search = {
+        .workspace = workspace, .resources = resources, .resource_count = resource_count};
+    Overload overload = {0};
+
+    for (; until > since && overload.missing == 0; until -= LATER_DELAYS)
+    {
+        int64_t round_count = min64(until - since, LATER_DELAYS);
+        Clash clash;
+
+        search.wanted = sum_loads(&search, wanted, (Stretch){until - round_count, round_count});
+        search.booked = sum_loads(&search, booked, search.wanted.stretch);
+        if (find_clash(&search, 0, &clash))
+            overload =
+                (Overload){clash.round, resources[clash.resource].id, shortfall(&search, 0, clash)};
+        workspace->release(search.booked.cells);
+        workspace->release(search.wanted.cells);
+    }
+    return overload;
+}

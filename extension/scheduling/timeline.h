@@ -32,6 +32,13 @@ typedef struct Fit
     int64_t missing;  /* by how much; zero if the demands fit with no delay */
 } Fit;
 
+typedef struct Overload
+{
+    int64_t round;
+    int32_t resource;
+    int64_t missing; /* zero if there is none */
+} Overload;
+
 /* The round after a finite demand's last, or FOREVER if that is beyond counting. */
 int64_t demand_end(const Demand *demand);
 
@@ -46,5 +53,10 @@ void timeline_add(const Workspace *workspace, Demands demands, int32_t resource,
  */
 Fit timeline_first_fit(const Workspace *workspace, Demands wanted, Demands booked,
                        const Resource *resources, int32_t resource_count, int64_t longest_delay);
+
+/* The last round from `since` to just before `until` in which the wanted demands do not fit. */
+Overload timeline_last_overload(const Workspace *workspace, Demands wanted, Demands booked,
+                                const Resource *resources, int32_t resource_count, int64_t since,
+                                int64_t until);
 
 #endif

@@ -74,11 +74,10 @@ static void replay_offer(Usage *usage, const LineUp *line_up, const Offer *offer
                 use(usage, booking, column, disk, LATENCY_NS + read_bytes / width * BYTE_NS);
         }
     }
-    for (int64_t round = 0; round < offer->length + line_up->linger_rounds; round++)
-    {
+    for (int64_t round = 0; round < offer->length + offer->hold_rounds; round++)
         use(usage, booking, round, MEMORY, offer->buffer_bytes);
+    for (int64_t round = 0; round < offer->length; round++)
         use(usage, booking, round, NETWORK, offer->send_rate);
-    }
 }
 
 static void expect_wishes_kept(const LineUp *line_up, const Offer *offer, const Booking *booking)
@@ -153,6 +152,7 @@ static Offer random_offer(int64_t beat)
     offer.rate = 8 * offer.unit_bytes;
     offer.size_bytes = offer.length * offer.unit_bytes;
     offer.buffer_bytes = 2 * offer.unit_bytes;
+    offer.hold_rounds = roll(0, 3) / 2;
     offer.send_rate = offer.rate;
     return offer;
 }
@@ -178,7 +178,6 @@ static void draw_case(Case *drawn, Layout layout)
     line_up->disk_count = (int32_t)roll(1, MOST_DISKS);
     line_up->memory_bytes = random_limit(0, 60000000);
     line_up->network_rate = random_limit(0, 240000000);
-    line_up->linger_rounds = roll(0, 3) / 2;
     line_up->reserve_idle_rounds = roll(0, 4) == 0;
     for (int disk = 0; disk < MOST_DISKS; disk++)
         drawn->free_bytes[disk] = disk_bytes == UNLIMITED ? UNLIMITED : disk_bytes * roll(4, 5) / 4;
