@@ -98,6 +98,7 @@ subtest a_recording_may_begin_between_keyframes => sub {
 
     is($got->{errors}, '', 'it decodes without an error');
     is_deeply($got->{hashes}, [decode($whole)->{hashes}->@[15 .. 99]], 'from the first keyframe');
+    is($result->{facts}{frames}, 85, 'with no picture that refers to the missing part');
 };
 
 subtest the_clock_goes_on_between_sparse_pictures => sub {
