@@ -7,6 +7,16 @@ use Reel::Convert;
 use Reel::Test;
 use Test::More;
 
+sub silent_clip ($seconds, $rate, @options)
+{
+    return make_clip(
+        seconds => $seconds,
+        video => "testsrc2=size=160x90:rate=$rate",
+        audio => undef,
+        options => \@options
+    );
+}
+
 sub segment_lengths ($result)
 {
     return [map { sprintf '%.1f', $_->{length} } $result->{index}{segments}->@*];
@@ -59,12 +69,7 @@ subtest segments_follow_keyframes_8_seconds_apart => sub {
 };
 
 subtest keyframes_too_far_apart_are_converted => sub {
-    my $clip = make_clip(
-        seconds => 14,
-        video => 'testsrc2=size=160x90:rate=10',
-        audio => undef,
-        options => [qw(-g 999)]
-    );
+    my $clip = silent_clip(14, 10, qw(-g 999));
     my $result = plays_like($clip, 'converted');
 
     like("$result->{notice}->@*", qr/12 seconds apart/, 'a notice says why');
@@ -102,12 +107,7 @@ subtest a_recording_may_begin_between_keyframes => sub {
 };
 
 subtest the_clock_goes_on_between_sparse_pictures => sub {
-    my $clip = make_clip(
-        seconds => 60,
-        video => 'testsrc2=size=160x90:rate=1/20',
-        audio => undef,
-        options => [qw(-bf 0)]
-    );
+    my $clip = silent_clip(60, '1/20', qw(-bf 0));
     my $result = convert_ok($clip);
 
     near($result->{index}{length}, 60, 0.15, 'each slide stays for its time');
