@@ -48,7 +48,9 @@ is_deeply(
     [qw(request.accepted request.playing)],
     'a listener hears a request begin'
 );
-hear('request.accepted', $waiting);
+
+# The answer comes once the streamer has the booking.
+open_socket($waiting->{url})->put('HEAD ' . path_of($waiting->{url}) . " HTTP/1.0\r\n\r\n")->take;
 
 $other->begin_work;
 $other->do('LOCK ' . value_of($db, <<~'SQL') . ' IN ACCESS EXCLUSIVE MODE');
