@@ -124,7 +124,7 @@ subtest damage_never_crashes_the_converter => sub {
         {
             my $bytes = $whole;
 
-            substr $bytes, rand length $bytes, 4, pack 'N', rand 2**32 for 1 .. 4**$round;
+            substr $bytes, rand length $bytes, 4, pack 'N', rand 2**32 for 1 .. 7**$round;
             like(convert(make_file($name, $bytes))->{status}, qr/^[01]$/, "$name, round $round");
         }
     }
