@@ -46,6 +46,9 @@ CREATE FUNCTION reel.budget_ns(model reel.disk_model) RETURNS bigint
     IMMUTABLE STRICT PARALLEL SAFE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_budget_ns';
 COMMENT ON FUNCTION reel.budget_ns IS 'The nanoseconds of a round that reads may fill.';
 
+-- A model may be tuned with UPDATE, and the streamer divides by its rate.
+ALTER TABLE reel.volumes ADD CONSTRAINT model_is_usable CHECK (reel.budget_ns(model) > 0);
+
 CREATE FUNCTION reel.create_volume(INOUT path text, identity uuid, INOUT capacity bigint,
                                    INOUT model reel.disk_model)
     LANGUAGE C AS 'MODULE_PATHNAME', 'reel_create_volume';

@@ -278,3 +278,20 @@ COMMENT ON FUNCTION reel.protect_requested_clip IS 'Refuses to delete a clip tha
 
 CREATE TRIGGER protect_requested BEFORE DELETE ON reel.clips
     FOR EACH ROW EXECUTE FUNCTION reel.protect_requested_clip();
+
+-- The cascade from a placement or a rendition would leave a request accepted for ever.
+CREATE FUNCTION reel.protect_booking() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    IF EXISTS (SELECT FROM reel.requests AS r
+               WHERE r.id = OLD.request AND r.status IN ('accepted', 'playing')) THEN
+        RAISE object_in_use USING
+            MESSAGE = format('placement %s is booked by request %s', OLD.placement, OLD.request),
+            HINT = 'Wait for the request to end, or end it with reel.cancel().';
+    END IF;
+    RETURN OLD;
+END
+$$;
+COMMENT ON FUNCTION reel.protect_booking IS 'Refuses to delete the booking of a standing promise.';
+
+CREATE TRIGGER protect_requested BEFORE DELETE ON reel.bookings
+    FOR EACH ROW WHEN (OLD.request IS NOT NULL) EXECUTE FUNCTION reel.protect_booking();

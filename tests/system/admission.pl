@@ -137,6 +137,9 @@ subtest 'cancelling' => sub {
         qr/"long" is booked/,
         q{DELETE FROM reel.clips WHERE name = 'long'}
     );
+    fails_with($db, 'nor can its placement', '55006', qr/is booked/, 'DELETE FROM reel.placements');
+    is($db->do('DELETE FROM reel.requests WHERE id = ?', undef, request($db, 'long')->{id}),
+        1, 'a request can');
     cancel_all();
     cmp_ok(length $viewer->take->body, '<', $clip->{size}, 'the viewer is cut off');
     is($waiter->take->status, 404, 'one who was waiting is sent away');

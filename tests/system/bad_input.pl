@@ -157,6 +157,12 @@ for (
         @disk{qw(path capacity array model)}
     );
 }
+refuses(
+    'an update to a model that transfers nothing',
+    '22023',
+    qr/transfer_rate/,
+    'UPDATE reel.volumes SET model.transfer_rate = 0'
+);
 
 sub serving_is_refused ($where, $message)
 {
