@@ -20,10 +20,13 @@ CREATE TABLE reel.renditions (
     clip bigint NOT NULL REFERENCES reel.clips (id) ON DELETE CASCADE,
     size bigint NOT NULL,
     peak_rate bigint NOT NULL,
-    index bytea NOT NULL
+    index bytea NOT NULL,
+    is_original boolean NOT NULL DEFAULT true
 );
 CREATE INDEX ON reel.renditions (clip);
+CREATE UNIQUE INDEX ON reel.renditions (clip) WHERE is_original;
 COMMENT ON TABLE reel.renditions IS 'A clip as an MPEG transport stream, and its index.';
+COMMENT ON COLUMN reel.renditions.is_original IS 'Made by ingest. It is what plays when the clip does.';
 COMMENT ON COLUMN reel.renditions.peak_rate IS 'Of its busiest round, in bits a second.';
 
 CREATE TABLE reel.placements (
@@ -84,12 +87,12 @@ CREATE TRIGGER refuse_truncation BEFORE TRUNCATE ON reel.extents
     EXECUTE FUNCTION reel.refuse_truncation();
 
 CREATE VIEW reel.current_placements AS
-SELECT DISTINCT ON (c.name) c.name AS clip, p.*
+SELECT DISTINCT ON (c.name, r.is_original, p.rendition) c.name AS clip, r.is_original, p.*
 FROM reel.clips AS c
 JOIN reel.renditions AS r ON r.clip = c.id
 JOIN reel.placements AS p ON p.rendition = r.id
-ORDER BY c.name, p.breaks_rotation, p.id DESC;
-COMMENT ON VIEW reel.current_placements IS 'The placement of each clip that new requests use.';
+ORDER BY c.name, r.is_original, p.rendition, p.breaks_rotation, p.id DESC;
+COMMENT ON VIEW reel.current_placements IS 'The placement of each rendition that new requests use.';
 
 CREATE VIEW reel.volume_space AS
 SELECT v.id AS volume, v.capacity - coalesce(sum(e.size), 0)::bigint AS free

@@ -173,7 +173,7 @@ BEGIN
     PERFORM reel.find_clip(clip);
     SELECT p.id, p.unit_count, p.stride,
            p.stride * CASE p.layout WHEN 'coarse' THEN cardinality(p.volumes) ELSE 1 END AS cycle
-    INTO STRICT placement FROM reel.current_placements AS p WHERE p.clip = request.clip;
+    INTO STRICT placement FROM reel.current_placements AS p WHERE p.clip = request.clip AND p.is_original;
 
     -- Without a time, any phase of the rotation counts as now.
     soonest := greatest(start_at, reel.round_start(reel.first_bookable_round() + 1));

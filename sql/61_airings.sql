@@ -35,7 +35,7 @@ ALTER TABLE reel.reservations ADD FOREIGN KEY (airing) REFERENCES reel.airings O
 CREATE VIEW reel.placement_facts AS
 SELECT p.id, p.rendition, r.clip, v.disk_array, p.layout, p.volumes, p.columns, p.stride,
        p.unit_count, p.largest_read, p.unit_memory, p.hls_rounds, p.breaks_rotation, r.peak_rate,
-       r.size, c.length, reel.rounds_in(c.length) AS rounds
+       r.size, c.length, reel.rounds_in(c.length) AS rounds, r.is_original
 FROM reel.placements AS p
 JOIN reel.renditions AS r ON r.id = p.rendition
 JOIN reel.clips AS c ON c.id = r.clip

@@ -1,0 +1,98 @@
+#include <bitstream/mpeg/pes.h>
+#include <bitstream/mpeg/ts.h>
+
+#include "storage/media/splice.h"
+
+#define CONTINUITY_MASK 0x0f
+
+/* Wall-clock times are shifts too, so the product must not be formed in microseconds. */
+static int64_t ticks_in(int64_t us)
+{
+    int64_t common = 10000;
+    int64_t scaled = us * (TRANSPORT_HZ / common);
+    int64_t half = 1000000 / common / 2;
+
+    return (scaled + (scaled < 0 ? -half : half)) / (1000000 / common);
+}
+
+int64_t cut_length_us(Cut cut)
+{
+    return media_index_splice_point(cut.index, cut.end_keyframe).shown_us -
+           media_index_splice_point(cut.index, cut.first_keyframe).shown_us;
+}
+
+Splice splice_after(Joint *joint, Cut cut, int64_t time_us)
+{
+    SplicePoint first = media_index_splice_point(cut.index, cut.first_keyframe);
+    SplicePoint end = media_index_splice_point(cut.index, cut.end_keyframe);
+    Splice splice = {.shift_us = time_us - first.time_us,
+                     .end_ticks = ticks_in(first.time_us + cut_length_us(cut))};
+
+    for (int slot = 0; slot < SLOT_FIRST_SOUND + cut.index->sound_track_count; slot++)
+    {
+        splice.continuity_shift[slot] =
+            (joint->continuity[slot] - first.continuity[slot]) & CONTINUITY_MASK;
+        joint->continuity[slot] =
+            (end.continuity[slot] + splice.continuity_shift[slot]) & CONTINUITY_MASK;
+    }
+    return splice;
+}
+
+/* SLOT_COUNT for a PID that no rendition has. */
+static int slot_of(uint16_t pid)
+{
+    if (pid >= TRANSPORT_PICTURE_PID &&
+        pid < TRANSPORT_FIRST_SOUND_PID + TRANSPORT_MAX_SOUND_TRACKS)
+        return SLOT_PICTURE + (pid - TRANSPORT_PICTURE_PID);
+    if (pid == TRANSPORT_PMT_PID)
+        return SLOT_PMT;
+    return pid == 0 ? SLOT_PAT : SLOT_COUNT;
+}
+
+static uint64_t shifted(uint64_t timestamp, int64_t shift_ticks)
+{
+    return (timestamp + (uint64_t)shift_ticks) & TRANSPORT_TIMESTAMP_MASK;
+}
+
+/* The last sound of a rendition is sent after the next cut's first picture is due to be. */
+static void shift_clock(const Splice *splice, uint8_t *packet, int64_t shift_ticks)
+{
+    uint64_t clock = tsaf_get_pcr(packet);
+    uint64_t past_end = shifted(clock, 1 - splice->end_ticks);
+
+    if (past_end < (uint64_t)(10 * TRANSPORT_HZ))
+        clock -= past_end;
+    tsaf_set_pcr(packet, shifted(clock, shift_ticks));
+}
+
+static void shift_timestamps(uint8_t *pes, int64_t shift_ticks)
+{
+    if (!pes_validate(pes) || !pes_validate_header(pes) || !pes_has_pts(pes))
+        return;
+    if (pes_has_dts(pes))
+        pes_set_dts(pes, shifted(pes_get_dts(pes), shift_ticks));
+    pes_set_pts(pes, shifted(pes_get_pts(pes), shift_ticks));
+}
+
+void splice_packet(const Splice *splice, uint8_t *packet)
+{
+    int slot = slot_of(ts_get_pid(packet));
+    int64_t shift_ticks = ticks_in(splice->shift_us);
+    int payload = TS_HEADER_SIZE;
+
+    if (slot == SLOT_COUNT)
+        return;
+    ts_set_cc(packet, (ts_get_cc(packet) + splice->continuity_shift[slot]) & CONTINUITY_MASK);
+
+    if (ts_has_adaptation(packet))
+    {
+        if (ts_get_adaptation(packet) >= TS_HEADER_SIZE_PCR - TS_HEADER_SIZE - 1 &&
+            tsaf_has_pcr(packet))
+            shift_clock(splice, packet, shift_ticks);
+        payload += 1 + ts_get_adaptation(packet);
+    }
+    if (slot >= SLOT_PICTURE && ts_get_unitstart(packet) && ts_has_payload(packet) &&
+        payload + PES_HEADER_SIZE_PTS <= TS_SIZE &&
+        (!pes_has_dts(packet + payload) || payload + PES_HEADER_SIZE_PTSDTS <= TS_SIZE))
+        shift_timestamps(packet + payload, shift_ticks);
+}

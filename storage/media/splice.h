@@ -1,0 +1,41 @@
+/*
+ * Splicing: rewriting the clocks and continuity counts of cuts, so that cuts of alike renditions
+ * make one unbroken stream. Nothing is decoded, and no packet is added or taken away.
+ */
+#ifndef REEL_MEDIA_SPLICE_H
+#define REEL_MEDIA_SPLICE_H
+
+#include "storage/media/index.h"
+
+/* From one splice point of a rendition to a later one. */
+typedef struct Cut
+{
+    const MediaIndex *index;
+    int32_t first_keyframe;
+    int32_t end_keyframe; /* keyframe_count for the rendition's end */
+} Cut;
+
+/* What the stream so far leaves for the next cut to go on from. It begins as zeroes. */
+typedef struct Joint
+{
+    uint8_t continuity[SLOT_COUNT];
+} Joint;
+
+/* How the packets of one cut are rewritten. */
+typedef struct Splice
+{
+    int64_t shift_us;  /* from the rendition's time to the stream's */
+    int64_t end_ticks; /* of the cut, on the rendition's 90 kHz clock */
+    uint8_t continuity_shift[SLOT_COUNT];
+} Splice;
+
+/* The time for which a cut is shown. */
+int64_t cut_length_us(Cut cut);
+
+/* Puts a cut at a time of the stream, and moves the joint on to its end. */
+Splice splice_after(Joint *joint, Cut cut, int64_t time_us);
+
+/* Rewrites one whole packet of the cut in place. Any bytes are safe to give it. */
+void splice_packet(const Splice *splice, uint8_t *packet);
+
+#endif
