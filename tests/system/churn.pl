@@ -15,11 +15,10 @@ my $db = connect_to($node);
 my $file = make_small_clip(seconds => 5);
 my @layouts = qw(clustered fine coarse);
 
-add_disk($db) for 1 .. 3;
 for my $layout (@layouts)
 {
-    $db->do('UPDATE reel.disk_arrays SET layout = ?', undef, $layout);
-    ingest($db, $file, $layout);
+    add_array($db, $layout, 3, $layout);
+    ingest($db, $file, $layout, $layout);
 }
 my $bytes = rendition_of($db, 'clustered');
 my $streamer = worker_pid($node, 'streamer');

@@ -10,7 +10,6 @@ my $node = start_node();
 my $db = connect_to($node);
 my $file = make_small_clip(seconds => 9, audio => undef, options => [qw(-b:v 150k)]);
 my $source = frame_hashes($file)->{hashes};
-my @volumes = map { add_disk($db)->{id} } 1 .. 4;
 
 # Each case gives its columns, stride and number of disks in use, as they must come out.
 my @cases = (
@@ -26,17 +25,28 @@ my @cases = (
     { name => 'narrow uneven matrix', layout => 'coarse', columns => 3, shape => '3 1 3' }
 );
 
+# The first placement must go, since requests would prefer it to an uneven matrix.
+sub make_matrix ($clip, $columns)
+{
+    my $first = value_of($db, 'SELECT id FROM reel.current_placements WHERE clip = ?', $clip);
+
+    $db->begin_work;
+    $db->do(<<~'SQL', undef, $columns, $first);
+        SELECT reel.copy_placement(id, layout, volumes, ?, stride) FROM reel.placements WHERE id = ?
+        SQL
+    $db->do('DELETE FROM reel.placements WHERE id = ?', undef, $first);
+    $db->commit;
+}
+
 sub lay_out ($case)
 {
-    $db->do(<<~'SQL', undef, $case->@{qw(layout block_rounds)});
-        UPDATE reel.disk_arrays
-        SET layout = ?, block_size = (SELECT (? + 0.5) * max(peak_rate) / 8 FROM reel.renditions)
-        SQL
-    ingest($db, $file, $case->{name});
-    $db->do(<<~'SQL', undef, $case->@{qw(columns name)}) if $case->{columns};
-        SELECT reel.copy_placement(id, layout, volumes, ?, stride)
-        FROM reel.current_placements WHERE clip = ?
-        SQL
+    my $block_size =
+        value_of($db, 'SELECT ((?::int + 0.5) * max(peak_rate) / 8)::int FROM reel.renditions',
+        $case->{block_rounds});
+
+    add_array($db, $case->{name}, 4, $case->{layout}, $block_size);
+    ingest($db, $file, $case->{name}, $case->{name});
+    make_matrix($case->@{qw(name columns)}) if $case->{columns};
     is(value_of($db, <<~'SQL', $case->{name}), $case->{shape}, "$case->{name} has its shape");
         SELECT concat_ws(' ', columns, stride,
                          (SELECT count(DISTINCT volume) FROM reel.extents WHERE placement = p.id))

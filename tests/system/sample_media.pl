@@ -3,13 +3,16 @@ use v5.36;
 
 use File::Basename qw(basename);
 use List::Util qw(sum);
-use PostgreSQL::Test::Utils qw(append_to_file);
+use PostgreSQL::Test::Utils qw(append_to_file slurp_file);
 use Reel::Server;
 use Reel::Test;
 use Reel::Viewer;
 use Test::More;
 
 my @files = grep { !m{/(?:LICENSE|README\.md)$} } glob shared_media() . '/*';
+
+# The table there gives ffprobe's count for each file that has video.
+my %frames_in = slurp_file(shared_media() . '/README.md') =~ /^\| (\S+) \| (\d+) \|/mg;
 my $db = connect_to(start_node('reel.grace_time' => '2 min'));
 
 # The seconds of sound that ffmpeg decodes.
@@ -20,15 +23,7 @@ sub sound_in ($path)
     return sum(map { length } <$samples>) / 8000;
 }
 
-# Cover art is not video.
-sub frames_of ($path)
-{
-    open my $counts, '-|', qw(ffprobe -v fatal -select_streams V:0 -count_frames -of csv=p=0),
-        qw(-show_entries stream=nb_read_frames), $path
-        or die $!;
-    return (join('', <$counts>) =~ /(\d+)/)[0];
-}
-
+ok(scalar %frames_in, 'the frame counts are known');
 add_disk($db) for 1 .. 2;
 $db->do('SET client_min_messages = error');
 ingest($db, $_, basename $_) for @files;
@@ -42,7 +37,7 @@ for my $file (@files)
 {
     my $name = basename $file;
 
-    if (my $frames = frames_of($file))
+    if (my $frames = $frames_in{$name})
     {
         my $played = frame_hashes($received{$file});
         is_deeply([scalar $played->{hashes}->@*, $played->{errors}->@*],

@@ -84,8 +84,7 @@ subtest 'coming and going' => sub {
 };
 
 subtest 'a clip that is read in long blocks' => sub {
-    add_disk($db, array => 'blocks') for 1 .. 4;
-    $db->do(q{UPDATE reel.disk_arrays SET block_size = 67108864 WHERE name = 'blocks'});
+    add_array($db, 'blocks', 4, 'coarse', 2**26);
     ingest($db, make_small_clip(seconds => $_, audio => undef), "$_ s", 'blocks') for 2, 61;
 
     # Such a lane is back at its first disk only after four minutes.

@@ -9,8 +9,8 @@ use PostgreSQL::Test::Utils qw(slurp_file);
 use Reel::Test;
 use Test::More;
 
-our @EXPORT = qw(FAST_DISK add_disk children_of error_of fails_with ingest make_heavy_clip
-    make_small_clip outcome_of request rendition_of value_of wait_for worker_pid);
+our @EXPORT = qw(FAST_DISK add_array add_disk children_of error_of fails_with ingest
+    make_heavy_clip make_small_clip outcome_of request rendition_of value_of wait_for worker_pid);
 
 use constant BLOCK => 4096;
 
@@ -57,6 +57,14 @@ sub add_disk ($db, %overrides)
         $disk{path} // new_folder(),
         @disk{qw(capacity array model)}
     );
+}
+
+# Changing an array's layout would set the mover to work, so each layout gets an array of its own.
+sub add_array ($db, $name, $disks, $layout, $block_size = undef)
+{
+    $db->do('INSERT INTO reel.disk_arrays (name, layout, block_size) VALUES (?, ?, ?)',
+        undef, $name, $layout, $block_size);
+    add_disk($db, array => $name, capacity => '4 MB') for 1 .. $disks;
 }
 
 # Returns the row of reel.clips.
