@@ -1,4 +1,4 @@
-/* From the spool to a placement, and from a placement to the spool. */
+/* From the spool to a placement. */
 #include "postgres.h"
 
 #include <xxhash.h>
@@ -11,6 +11,7 @@
 #include "bgworker/query.h"
 #include "bgworker/transfer.h"
 #include "extension/arguments.h"
+#include "extension/reading.h"
 #include "extension/server.h"
 #include "extension/space.h"
 #include "extension/spool.h"
@@ -23,7 +24,6 @@
 #define WRITE_BYTES (INT64_C(2) * 1024 * 1024)
 
 PG_FUNCTION_INFO_V1(reel_place_spool);
-PG_FUNCTION_INFO_V1(reel_spool_placement);
 
 static int64 largest_piece(const UnitMap *map)
 {
@@ -38,16 +38,6 @@ static int64 largest_piece(const UnitMap *map)
 static int64 largest_unit(const UnitMap *map)
 {
     return largest_piece(map) * pieces_per_unit(&map->geometry);
-}
-
-static Piece piece_of(const Placement *placement, int32 unit, int32 number)
-{
-    Piece piece;
-
-    if (!unit_map_piece(&placement->map, unit, number, &piece))
-        ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
-                errmsg("unit %d of placement %lld has no extent", unit, (long long)placement->id));
-    return piece;
 }
 
 static void open_index(Placement *placement, Datum rendition)
@@ -210,50 +200,4 @@ Datum reel_place_spool(PG_FUNCTION_ARGS)
         PG_RETURN_NULL();
     spool_close();
     PG_RETURN_INT64(placement.id);
-}
-
-static void spool_unit(const Placement *placement, int32 number, char *bytes)
-{
-    const Unit *unit = &placement->map.units[number];
-
-    for (int32 i = 0; i < pieces_per_unit(&placement->map.geometry); i++)
-    {
-        Piece piece = piece_of(placement, number, i);
-
-        transfer_read(&placement->volumes[piece.strip], piece.start, bytes + piece.unit_offset,
-                      piece.size);
-    }
-    if (XXH3_64bits_withSeed(bytes, unit->size, placement->id) != unit->checksum)
-        ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
-                errmsg("unit %d of placement %lld fails its checksum", number,
-                       (long long)placement->id),
-                errhint("Delete the clip and ingest it again."));
-    spool_write(unit->offset, bytes, unit->size);
-}
-
-Datum reel_spool_placement(PG_FUNCTION_ARGS)
-{
-    StringInfoData packed;
-    Placement *placement;
-    char *bytes;
-
-    require_streamer();
-    SPI_connect();
-    initStringInfo(&packed);
-    placement_pack(PG_GETARG_INT64(0), &packed);
-    placement = placement_unpack(packed.data, packed.len);
-    if (placement == NULL)
-        ereport(
-            ERROR, errcode(ERRCODE_DATA_CORRUPTED),
-            errmsg("placement %lld does not agree with its index", (long long)PG_GETARG_INT64(0)));
-
-    spool_create();
-    bytes = palloc(largest_unit(&placement->map));
-    for (int32 unit = 0; unit < placement->map.geometry.unit_count; unit++)
-    {
-        CHECK_FOR_INTERRUPTS();
-        spool_unit(placement, unit, bytes);
-    }
-    SPI_finish();
-    PG_RETURN_VOID();
 }

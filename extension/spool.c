@@ -41,29 +41,25 @@ void spool_close(void)
         FileClose(file);
 }
 
-static File open_spool(void)
+void spool_read(int64 offset, char *bytes, int64 size)
 {
     if (spool == NO_SPOOL)
         ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
                 errmsg("this transaction has no rendition to place"),
                 errhint("Use reel.ingest()."));
-    return spool;
+    temporary_read(spool, offset, bytes, size);
 }
 
-void spool_read(int64 offset, char *bytes, int64 size)
+void temporary_read(File file, int64 offset, char *bytes, int64 size)
 {
-    File file = open_spool();
-
     errno = ENODATA;
     if (size > 0 && FileRead(file, bytes, (int)size, offset, PG_WAIT_EXTENSION) != size)
         ereport(ERROR, errcode_for_file_access(),
                 errmsg("could not read temporary file \"%s\": %m", FilePathName(file)));
 }
 
-void spool_write(int64 offset, char *bytes, int64 size)
+void temporary_write(File file, int64 offset, char *bytes, int64 size)
 {
-    File file = open_spool();
-
     if (size > 0 && FileWrite(file, bytes, (int)size, offset, PG_WAIT_EXTENSION) != size)
         ereport(ERROR, errcode_for_file_access(),
                 errmsg("could not write temporary file \"%s\": %m", FilePathName(file)));

@@ -14,8 +14,11 @@ File spool_create(void);
 
 void spool_close(void);
 
-/* Each raises an error if there is no spool, or it fails. */
+/* Raises an error if there is no spool, or it fails. */
 void spool_read(int64 offset, char *bytes, int64 size);
-void spool_write(int64 offset, char *bytes, int64 size);
+
+/* For the spool or any other temporary file. Each does it all or raises an error. */
+void temporary_read(File file, int64 offset, char *bytes, int64 size);
+void temporary_write(File file, int64 offset, char *bytes, int64 size);
 
 #endif

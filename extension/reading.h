@@ -1,0 +1,18 @@
+/* Reading a placement back from its volumes, in the slack of their disks. */
+#ifndef REEL_READING_H
+#define REEL_READING_H
+
+#include "storage/fd.h"
+
+#include "bgworker/placement.h"
+
+/* Needs SPI. Free it with placement_free(). */
+Placement *placement_load(int64 id);
+
+/* Raises an error if no extent holds the piece. */
+Piece piece_of(const Placement *placement, int32 unit, int32 number);
+
+/* Checks the rendition's bytes from start up to end, and appends them to a temporary file. */
+void placement_read(const Placement *placement, int64 start, int64 end, File file);
+
+#endif
