@@ -10,6 +10,10 @@ test bench:
 	@.ci/install-packages test
 	@$(MAKE) --no-print-directory WERROR=1 $@-installed
 
+run:
+	@.ci/install-packages run
+	@$(MAKE) --no-print-directory run-installed
+
 SCRIPT = MAKE='$(MAKE)' PG_CONFIG='$(PG_CONFIG)' exec perl -I tests/tools
 
 test-installed: export TIDY_FLAGS = -std=gnu11 -D_GNU_SOURCE -I. -isystem $(includedir_server)
@@ -18,6 +22,12 @@ test-installed:
 
 bench-installed:
 	@$(SCRIPT) tests/tools/bench.pl $(ONLY)
+
+# A file's name may hold anything, so neither make nor the shell gets to read it.
+unexport MEDIA
+run-installed: export REEL_MEDIA := $(value MEDIA)
+run-installed:
+	@$(SCRIPT) tests/tools/run.pl $(PORT)
 
 format:
 	@$(SCRIPT) -MReel::Lint -e 'Reel::Lint::format_sources()'

@@ -82,8 +82,7 @@ sub command ($self, $name, $script, @arguments)
     give_to(ACCOUNT, $folder);
     return [
         $private ? in_private_network() : as_account(ACCOUNT),
-        'env',
-        '-C',
+        qw(env -u MAKEFLAGS -u MAKELEVEL -C),
         "$root/source",
         "HOME=$folder",
         "TESTDIR=$folder",
