@@ -9,12 +9,13 @@
 
 #include "nodes/pg_list.h"
 #include "utils/memutils.h"
+#include "utils/timestamp.h"
 
 #include "bgworker/handover.h"
 #include "bgworker/query.h"
 #include "bgworker/workers.h"
 
-#define IDLE_MS 5000
+#define IDLE_MS 2000
 #define RETRY_MS 250
 
 static Oid known_extension = InvalidOid;
@@ -109,6 +110,25 @@ static void hand_over(Oid extension)
     handover_send_changes(OidIsValid(extension));
 }
 
+/* The streamer sets the latch whenever it reads a message, so a wake-up alone means nothing. */
+static void wait_for_news(uint64 commits_seen, long patience_ms)
+{
+    TimestampTz since = GetCurrentTimestamp();
+    int report_count = list_length(reports);
+    long waited_ms = 0;
+
+    for (;;)
+    {
+        if (streamer_link != NULL)
+            receive_reports();
+        if (waited_ms >= patience_ms || streamer_link == NULL ||
+            shared_commit_count() != commits_seen || list_length(reports) != report_count)
+            break;
+        worker_sleep(patience_ms - waited_ms);
+        waited_ms = labs((long)((GetCurrentTimestamp() - since) / 1000)) + 1;
+    }
+}
+
 void reel_conductor_main(Datum argument)
 {
     worker_connect(WORKER_CONDUCTOR);
@@ -117,18 +137,9 @@ void reel_conductor_main(Datum argument)
     {
         uint64 commits_seen = shared_commit_count();
         bool handed_over = worker_transact(hand_over);
-        bool written_back;
+        bool written_back = write_back();
 
-        if (streamer_link != NULL)
-            receive_reports();
-        written_back = write_back();
-
-        /* Sending may have used up a wake-up that was meant for this loop. */
-        if (!handed_over || !written_back)
-            worker_sleep(RETRY_MS);
-        else if (streamer_link == NULL || shared_commit_count() != commits_seen)
-            worker_sleep(0);
-        else
-            worker_sleep(IDLE_MS);
+        worker_sleep(handed_over || streamer_link != NULL ? 0 : RETRY_MS);
+        wait_for_news(commits_seen, handed_over && written_back ? IDLE_MS : RETRY_MS);
     }
 }

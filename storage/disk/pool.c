@@ -31,6 +31,10 @@ Pool *pool_create(int64_t bytes)
         free(pool);
         return NULL;
     }
+
+    /* A page's first use is inside a sweep, where faults of 4 kB would take longer than the read.
+     */
+    (void)madvise(pool->memory, page_count * PAGE_BYTES, MADV_HUGEPAGE);
     return pool;
 }
 

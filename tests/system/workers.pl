@@ -38,6 +38,11 @@ sub plays ($request, $name)
     ok(watch($request->{url})->take->body eq rendition_of($db, $request->{clip}), $name);
 }
 
+my $commits = q{SELECT xact_commit FROM pg_stat_database WHERE datname = current_database()};
+my $commits_before = value_of($db, $commits);
+$db->do('SELECT pg_sleep(3)');
+cmp_ok(value_of($db, $commits) - $commits_before, '<', 100, 'idle workers do not spin');
+
 my $running = request($db, 'film');
 my $viewer = watch($running->{url})->take(1000);
 ok(stop_and_await(\&terminate, qw(conductor mover)), 'workers return after pg_terminate_backend');
