@@ -12,6 +12,7 @@
 #include "storage/spin.h"
 
 #include "bgworker/board.h"
+#include "bgworker/progress.h"
 #include "bgworker/settings.h"
 #include "bgworker/shared.h"
 #include "bgworker/transfer.h"
@@ -36,7 +37,8 @@ static void request_memory(void)
 {
     if (previous_request_hook != NULL)
         previous_request_hook();
-    RequestAddinShmemSpace(sizeof(Shared) + board_memory_size() + transfer_memory_size());
+    RequestAddinShmemSpace(sizeof(Shared) + board_memory_size() + transfer_memory_size() +
+                           progress_memory_size());
 }
 
 static void attach_memory(void)
@@ -56,6 +58,7 @@ static void attach_memory(void)
     }
     board_attach_memory();
     transfer_attach_memory();
+    progress_attach_memory();
     LWLockRelease(AddinShmemInitLock);
 }
 
@@ -123,6 +126,7 @@ void shared_count_commit(void)
     pg_atomic_fetch_add_u64(&shared->commit_count, 1);
     wake_worker(WORKER_CONDUCTOR);
     wake_worker(WORKER_MOVER);
+    wake_worker(WORKER_CONVERTER);
 }
 
 uint64 shared_commit_count(void)

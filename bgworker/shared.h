@@ -14,6 +14,7 @@ typedef enum Worker
     WORKER_STREAMER,
     WORKER_CONDUCTOR,
     WORKER_MOVER,
+    WORKER_CONVERTER,
     WORKER_COUNT
 } Worker;
 

@@ -13,6 +13,7 @@
 #include "tcop/tcopprot.h"
 #include "utils/guc.h"
 #include "utils/snapmgr.h"
+#include "utils/timestamp.h"
 
 #include "bgworker/query.h"
 #include "bgworker/settings.h"
@@ -38,6 +39,7 @@ void workers_register(void)
 {
     register_worker("conductor", BGWORKER_BACKEND_DATABASE_CONNECTION, 2);
     register_worker("mover", BGWORKER_BACKEND_DATABASE_CONNECTION, 5);
+    register_worker("converter", BGWORKER_BACKEND_DATABASE_CONNECTION, 2);
     register_worker("streamer", 0, 1);
 }
 
@@ -135,4 +137,21 @@ void worker_sleep(long timeout_ms)
         ConfigReloadPending = false;
         ProcessConfigFile(PGC_SIGHUP);
     }
+}
+
+void worker_pause(long span_ms)
+{
+    TimestampTz until = TimestampTzPlusMilliseconds(GetCurrentTimestamp(), span_ms);
+    long left_ms;
+
+    while ((left_ms = TimestampDifferenceMilliseconds(GetCurrentTimestamp(), until)) > 0 &&
+           left_ms <= span_ms)
+        worker_sleep(left_ms);
+}
+
+void worker_idle(uint64 commits_seen, long least_ms, long most_ms)
+{
+    worker_pause(least_ms);
+    if (shared_commit_count() == commits_seen)
+        worker_sleep(most_ms - least_ms);
 }

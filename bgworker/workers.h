@@ -1,4 +1,4 @@
-/* The background workers, and what the two that connect to the database have in common. */
+/* The background workers, and what those that connect to the database have in common. */
 #ifndef REEL_WORKERS_H
 #define REEL_WORKERS_H
 
@@ -7,6 +7,7 @@
 PGDLLEXPORT void reel_streamer_main(Datum argument);
 PGDLLEXPORT void reel_conductor_main(Datum argument);
 PGDLLEXPORT void reel_mover_main(Datum argument);
+PGDLLEXPORT void reel_converter_main(Datum argument);
 
 /* For the postmaster. */
 void workers_register(void);
@@ -22,5 +23,11 @@ bool worker_transact(void (*work)(Oid extension));
 
 /* Waits until it is woken or the time is up, and handles signals. */
 void worker_sleep(long timeout_ms);
+
+/* Likewise, but being woken does not end it. */
+void worker_pause(long span_ms);
+
+/* Pauses for least_ms, then sleeps on until there is a commit that it has not seen. */
+void worker_idle(uint64 commits_seen, long least_ms, long most_ms);
 
 #endif

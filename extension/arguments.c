@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "catalog/pg_type.h"
 #include "common/int.h"
 #include "executor/executor.h"
 #include "utils/timestamp.h"
@@ -23,6 +24,18 @@ Datum required_field(HeapTupleHeader value, const char *type, const char *field)
                 errmsg("%s of a %s must not be null", field, type),
                 errhint("Give a value for every field."));
     return datum;
+}
+
+HeapTupleHeader *composite_elements(ArrayType *array, int *count)
+{
+    Datum *values;
+    HeapTupleHeader *elements;
+
+    deconstruct_array(array, ARR_ELEMTYPE(array), -1, false, TYPALIGN_DOUBLE, &values, NULL, count);
+    elements = palloc(*count * sizeof(HeapTupleHeader));
+    for (int i = 0; i < *count; i++)
+        elements[i] = DatumGetHeapTupleHeader(values[i]);
+    return elements;
 }
 
 int64 interval_us(const Interval *span, const char *name)

@@ -5,6 +5,7 @@
 #include "access/htup.h"
 #include "datatype/timestamp.h"
 #include "fmgr.h"
+#include "utils/array.h"
 
 #include "storage/disk/model.h"
 
@@ -13,6 +14,9 @@ void require_argument(FunctionCallInfo fcinfo, int number, const char *name);
 
 /* A field of a composite value, which must not be NULL. */
 Datum required_field(HeapTupleHeader value, const char *type, const char *field);
+
+/* The elements of an array of composite values, none of which may be NULL. */
+HeapTupleHeader *composite_elements(ArrayType *array, int *count);
 
 /* A day is 24 hours. Months and years have no fixed length, and are refused. */
 int64 interval_us(const Interval *span, const char *name);

@@ -7,6 +7,7 @@
 
 #include "bgworker/settings.h"
 #include "bgworker/workers.h"
+#include "extension/converting.h"
 
 PG_MODULE_MAGIC;
 
@@ -46,6 +47,9 @@ static void define_settings(void)
     DefineCustomIntVariable("reel.grace_time", "How long a request waits for its viewer.", NULL,
                             &settings.grace_seconds, 30, 1, 3600, PGC_SUSET, GUC_UNIT_S, NULL, NULL,
                             NULL);
+    DefineCustomIntVariable("reel.converter_timeout", "How long a conversion may make no progress.",
+                            NULL, &converter_timeout_seconds, converter_timeout_seconds, 2,
+                            SECS_PER_DAY, PGC_SUSET, GUC_UNIT_S, NULL, NULL, NULL);
     MarkGUCPrefixReserved("reel");
 }
 

@@ -4,6 +4,7 @@
 
 #include "miscadmin.h"
 
+#include "bgworker/progress.h"
 #include "bgworker/query.h"
 #include "bgworker/transfer.h"
 #include "extension/reading.h"
@@ -71,6 +72,7 @@ void placement_read(const Placement *placement, int64 start, int64 end, File fil
         temporary_write(file, start + shift, bytes + (start - unit->offset), size);
         pfree(bytes);
         start += size;
+        progress_advance(size);
         CHECK_FOR_INTERRUPTS();
     }
 }

@@ -7,9 +7,13 @@
 #include "miscadmin.h"
 #include "storage/fd.h"
 #include "utils/acl.h"
+#include "utils/builtins.h"
 
 #include "bgworker/settings.h"
+#include "extension/server.h"
 #include "extension/source_file.h"
+
+PG_FUNCTION_INFO_V1(reel_check_source_file);
 
 static bool lies_in_import_directory(const char *path)
 {
@@ -59,4 +63,11 @@ int source_file_open(const char *path)
         ereport(ERROR, errcode(ERRCODE_DATA_EXCEPTION), errmsg("file \"%s\" is empty", whole),
                 errhint("Give the path of a video or audio file."));
     return fd;
+}
+
+Datum reel_check_source_file(PG_FUNCTION_ARGS)
+{
+    require_preload();
+    CloseTransientFile(source_file_open(text_to_cstring(PG_GETARG_TEXT_PP(0))));
+    PG_RETURN_VOID();
 }

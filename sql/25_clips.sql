@@ -10,10 +10,31 @@ CREATE TABLE reel.clips (
     tags text[] NOT NULL DEFAULT '{}',
     metadata jsonb NOT NULL DEFAULT '{}',
     id bigserial UNIQUE,
-    ingested_at timestamptz NOT NULL DEFAULT now()
+    ingested_at timestamptz NOT NULL DEFAULT now(),
+    width int,
+    height int,
+    frame_rate numeric,
+    video_codec text,
+    audio_codec text,
+    channels int,
+    sample_rate int,
+    languages text[] NOT NULL DEFAULT '{}'
 );
 COMMENT ON TABLE reel.clips IS 'What can be played. Deleting a row frees its space.';
 COMMENT ON COLUMN reel.clips.rate IS 'The mean, in bits a second. Admission books the peak.';
+COMMENT ON COLUMN reel.clips.video_codec IS 'NULL if there is no picture.';
+COMMENT ON COLUMN reel.clips.audio_codec IS 'Of the first sound track; NULL if there is none.';
+COMMENT ON COLUMN reel.clips.languages IS 'The ISO 639-2 code of each sound track.';
+
+CREATE TYPE reel.recipe AS (
+    clip bigint,
+    profile text,
+    picture_keyframes int4range,
+    sound_clip bigint,
+    sound_keyframes int4range
+);
+COMMENT ON TYPE reel.recipe IS
+    'What a rendition is made from. Only a dub has the last three, which are cuts of originals.';
 
 CREATE TABLE reel.renditions (
     id bigserial PRIMARY KEY,
@@ -21,12 +42,24 @@ CREATE TABLE reel.renditions (
     size bigint NOT NULL,
     peak_rate bigint NOT NULL,
     index bytea NOT NULL,
-    is_original boolean NOT NULL DEFAULT true
+    is_original boolean NOT NULL DEFAULT true,
+    signature text,
+    profile text REFERENCES reel.profiles,
+    picture_keyframes int4range,
+    sound_clip bigint REFERENCES reel.clips (id) ON DELETE CASCADE,
+    sound_keyframes int4range,
+    CHECK (is_original OR profile IS NOT NULL),
+    CHECK (num_nulls(picture_keyframes, sound_clip, sound_keyframes) IN (0, 3)),
+    UNIQUE NULLS NOT DISTINCT (clip, profile, picture_keyframes, sound_clip, sound_keyframes)
 );
-CREATE INDEX ON reel.renditions (clip);
+CREATE INDEX ON reel.renditions (sound_clip) WHERE sound_clip IS NOT NULL;
 CREATE UNIQUE INDEX ON reel.renditions (clip) WHERE is_original;
 COMMENT ON TABLE reel.renditions IS 'A clip as an MPEG transport stream, and its index.';
 COMMENT ON COLUMN reel.renditions.is_original IS 'Made by ingest. It is what plays when the clip does.';
+COMMENT ON COLUMN reel.renditions.signature IS
+    'Renditions with equal signatures can be spliced. One with none cannot.';
+COMMENT ON COLUMN reel.renditions.sound_clip IS
+    'Where a dub''s sound came from. Deleting either of its clips deletes a dub.';
 COMMENT ON COLUMN reel.renditions.peak_rate IS 'Of its busiest round, in bits a second.';
 
 CREATE TABLE reel.placements (

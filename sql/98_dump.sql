@@ -16,9 +16,10 @@ BEGIN
     FOR member IN
         SELECT oid FROM pg_class
         WHERE relnamespace = 'reel'::regnamespace AND relkind IN ('r', 'S')
-          AND relname NOT IN ('ledger_lock', 'changed_bookings')
+          AND relname NOT IN ('ledger_lock', 'changed_bookings', 'profiles', 'blanks')
     LOOP
         PERFORM pg_extension_config_dump(member, '');
     END LOOP;
+    PERFORM pg_extension_config_dump('reel.profiles', 'WHERE NOT is_ready_made');
 END
 $$;

@@ -10,20 +10,25 @@
 #include "storage/media/child.h"
 #include "storage/media/converter.h"
 
-#define FD_COUNT (CONVERTER_REPORT_FD + 1)
+#define CONVERTER_SOUND_FD 5
+#define FD_COUNT (CONVERTER_SOUND_FD + 1)
 #define NICENESS 10
 
 static bool arrange_descriptors(const ChildSetup *setup)
 {
+    int nothing = open("/dev/null", O_RDWR);
     int fds[FD_COUNT] = {
-        [CONVERTER_SOURCE_FD] = setup->source_fd,      [CONVERTER_STREAM_FD] = setup->stream_fd,
-        [STDERR_FILENO] = open("/dev/null", O_WRONLY), [CONVERTER_INDEX_FD] = setup->index_fd,
+        [CONVERTER_SOURCE_FD] = setup->files.source_fd,
+        [CONVERTER_STREAM_FD] = setup->files.stream_fd,
+        [STDERR_FILENO] = nothing,
+        [CONVERTER_INDEX_FD] = setup->files.index_fd,
         [CONVERTER_REPORT_FD] = setup->report_fd,
+        [CONVERTER_SOUND_FD] = setup->files.sound_fd,
     };
 
     /* First out of the way, since any of them may be sitting in another's place. */
     for (int i = 0; i < FD_COUNT; i++)
-        fds[i] = fcntl(fds[i], F_DUPFD, FD_COUNT);
+        fds[i] = fcntl(fds[i] == CHILD_NO_FILE ? nothing : fds[i], F_DUPFD, FD_COUNT);
     for (int i = 0; i < FD_COUNT; i++)
         if (dup2(fds[i], i) < 0)
             return false;
@@ -43,7 +48,6 @@ static bool limit(int resource, rlim_t most)
 
 static void become_converter(const ChildSetup *setup, pid_t parent)
 {
-    char *const arguments[] = {(char *)setup->program, (char *)setup->source_name, NULL};
     char *const environment[] = {NULL};
     sigset_t none;
 
@@ -60,7 +64,7 @@ static void become_converter(const ChildSetup *setup, pid_t parent)
 
     if (arrange_descriptors(setup) && limit(RLIMIT_CORE, 0) &&
         limit(RLIMIT_FSIZE, setup->most_file_bytes) && limit(RLIMIT_AS, CONVERTER_MEMORY_BYTES))
-        execve(setup->program, arguments, environment);
+        execve(setup->arguments[0], setup->arguments, environment);
 }
 
 pid_t child_start(const ChildSetup *setup)

@@ -1,4 +1,4 @@
-/* Starting pg_reel_convert so that, whatever a file makes it do, only that one ingest suffers. */
+/* Starting pg_reel_convert so that, whatever a file makes it do, only that one job suffers. */
 #ifndef REEL_MEDIA_CHILD_H
 #define REEL_MEDIA_CHILD_H
 
@@ -7,13 +7,21 @@
 
 #define CHILD_EXIT_NOT_STARTED 127
 
-typedef struct ChildSetup
+/* The child finds /dev/null in its place. */
+#define CHILD_NO_FILE (-2)
+
+typedef struct ChildFiles
 {
-    const char *program;
-    const char *source_name;
     int source_fd;
+    int sound_fd;
     int stream_fd;
     int index_fd;
+} ChildFiles;
+
+typedef struct ChildSetup
+{
+    char *const *arguments; /* the program first, and NULL last */
+    ChildFiles files;
     int report_fd;
     int64_t most_file_bytes; /* past this it dies of SIGXFSZ */
 } ChildSetup;

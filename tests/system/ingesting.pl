@@ -3,7 +3,6 @@ use v5.36;
 
 use DBD::Pg qw(:async);
 use File::Copy qw(copy);
-use IPC::Run;
 use Reel::Server;
 use Reel::Test;
 use Test::More;
@@ -13,18 +12,7 @@ my $node = start_node('reel.import_directory' => $imports);
 my ($db, $ingester) = (connect_to($node), connect_to($node));
 my $film = make_small_clip(seconds => 1);
 my $capacity = add_disk($db)->{capacity};
-
-# Quick to make, but each of its frames must be encoded anew, which takes minutes.
-my $endless = new_folder() . '/endless.avi';
-my $second = make_clip(
-    name => 'a.avi',
-    seconds => 1,
-    video => 'color=size=1280x720',
-    audio => undef,
-    options => [qw(-c:v mpeg4)]
-);
-IPC::Run::run([qw(ffmpeg -nostdin -v error -stream_loop 999 -i), $second, qw(-c copy), $endless])
-    or die "could not make $endless";
+my $endless = make_endless_clip();
 
 sub begin_ingest ($path, $name)
 {
@@ -127,14 +115,8 @@ for my $file (sort keys %name_for)
 symlink $film, "$imports/link.mp4";
 mkdir "$imports-2";
 copy($film, "$imports-2/near.mp4") or die $!;
-$db->do(<<~'SQL');
-    CREATE ROLE librarian;
-    GRANT USAGE ON SCHEMA reel TO librarian;
-    GRANT ALL ON ALL TABLES IN SCHEMA reel TO librarian;
-    GRANT ALL ON ALL SEQUENCES IN SCHEMA reel TO librarian;
-    GRANT ALL ON ALL ROUTINES IN SCHEMA reel TO librarian;
-    SET ROLE librarian
-    SQL
+add_plain_role($db, 'librarian');
+$db->do('SET ROLE librarian');
 is(ingest($db, 'bare', 'imported')->{name},
     'imported', 'a plain role ingests from reel.import_directory');
 fails_with(

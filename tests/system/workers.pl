@@ -45,7 +45,8 @@ cmp_ok(value_of($db, $commits) - $commits_before, '<', 100, 'idle workers do not
 
 my $running = request($db, 'film');
 my $viewer = watch($running->{url})->take(1000);
-ok(stop_and_await(\&terminate, qw(conductor mover)), 'workers return after pg_terminate_backend');
+ok(stop_and_await(\&terminate, qw(conductor mover converter)),
+    'workers return after pg_terminate_backend');
 
 kill TERM => pid_of('conductor');
 wait_until('the conductor is gone', sub { !worker_pid($node, 'conductor') });

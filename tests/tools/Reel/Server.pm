@@ -5,12 +5,14 @@ use v5.36;
 
 use Carp qw(croak);
 use Exporter 'import';
+use IPC::Run;
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Reel::Test;
 use Test::More;
 
-our @EXPORT = qw(FAST_DISK add_array add_disk children_of error_of fails_with ingest
-    make_heavy_clip make_small_clip outcome_of request rendition_of value_of wait_for worker_pid);
+our @EXPORT = qw(FAST_DISK add_array add_disk add_plain_role add_small_profile children_of error_of
+    fails_with ingest make_endless_clip make_heavy_clip make_small_clip outcome_of outcome_of_job
+    rendition_of request rows_of value_of wait_for worker_pid);
 
 use constant BLOCK => 4096;
 
@@ -33,6 +35,49 @@ sub make_heavy_clip ($rate, %overrides)
         options => [@constant_rate, -bufsize => $rate / 10, qw(-x264-params nal-hrd=cbr)],
         %overrides
     );
+}
+
+# Quick to make, but each of its frames must be encoded anew, which takes minutes.
+sub make_endless_clip ()
+{
+    my $path = new_folder() . '/endless.avi';
+    my $second = make_clip(
+        name => 'a.avi',
+        seconds => 1,
+        video => 'color=size=1280x720',
+        audio => undef,
+        options => [qw(-c:v mpeg4)]
+    );
+
+    IPC::Run::run([qw(ffmpeg -nostdin -v error -stream_loop 999 -i), $second, qw(-c copy), $path])
+        or croak "could not make $path";
+    return $path;
+}
+
+# A profile that takes little work to convert to.
+sub add_small_profile ($db, $name, $width = 128, $height = 72)
+{
+    $db->do('INSERT INTO reel.profiles (name, width, height, video_rate) VALUES (?, ?, ?, 200000)',
+        undef, $name, $width, $height);
+}
+
+# A role that may use all of the extension, and has no privilege on the server's files.
+sub add_plain_role ($db, $name)
+{
+    $db->do("CREATE ROLE $name; GRANT USAGE ON SCHEMA reel TO $name");
+    $db->do("GRANT ALL ON ALL $_ IN SCHEMA reel TO $name") for qw(TABLES SEQUENCES ROUTINES);
+}
+
+# Each row of a query as one text, with spaces between its values and "-" for NULL.
+sub rows_of ($db, $query, @parameters)
+{
+    return [
+        map {
+            join ' ',
+                map { $_ // '-' }
+                @$_
+        } $db->selectall_array($query, undef, @parameters)
+    ];
 }
 
 sub value_of ($db, $query, @parameters)
@@ -96,6 +141,14 @@ sub outcome_of ($db, $request)
         SQL
 }
 
+# Likewise for a row of reel.jobs.
+sub outcome_of_job ($db, $id)
+{
+    return wait_for($db, <<~'SQL', $id);
+        SELECT concat_ws(': ', status, problem) FROM reel.jobs WHERE id = ? AND ended_at IS NOT NULL
+        SQL
+}
+
 # A clip's transport stream as it lies on its one disk, read without the server's help.
 sub rendition_of ($db, $clip)
 {
@@ -153,7 +206,7 @@ sub children_of ($parent)
     return grep { read_proc("$_/stat") =~ /\) \S $parent / } map { m{(\d+)$} } glob '/proc/[0-9]*';
 }
 
-# Of "streamer", "conductor" or "mover", or undef. pg_stat_activity does not list the streamer.
+# Of "streamer", "conductor", "mover" or "converter", or undef. pg_stat_activity lacks the first.
 sub worker_pid ($node, $role)
 {
     my ($postmaster) = slurp_file($node->data_dir . '/postmaster.pid') =~ /^(\d+)/;

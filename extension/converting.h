@@ -1,0 +1,34 @@
+/* Running pg_reel_convert from a server process, and passing on what it has to say. */
+#ifndef REEL_CONVERTING_H
+#define REEL_CONVERTING_H
+
+#include "storage/fd.h"
+#include "utils/array.h"
+
+#include "storage/media/child.h"
+
+typedef struct Conversion
+{
+    const char *subject; /* a path or a clip, for messages */
+    bool of_users_file;  /* and not of a rendition, whose faults have been told of already */
+    ArrayType *settings; /* texts of the form key=value */
+    ChildFiles files;
+
+    /* These two collect texts. */
+    ArrayBuildState *facts; /* each key, then its value */
+    ArrayBuildState *remarks;
+} Conversion;
+
+/* The setting reel.converter_timeout. */
+extern int converter_timeout_seconds;
+
+/* With no files. */
+Conversion conversion_of(const char *subject, ArrayType *settings);
+
+/* Valid until another file is opened. */
+int temporary_descriptor(File file);
+
+/* Raises an error if it fails, and is false if an output would be larger than most_bytes. */
+bool conversion_run(Conversion *conversion, int64 most_bytes);
+
+#endif

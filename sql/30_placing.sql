@@ -1,0 +1,86 @@
+
+-- From the spool to a placement, and from one placement to another.
+
+CREATE FUNCTION reel.spool_placement(placement bigint) RETURNS void
+    STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_spool_placement';
+COMMENT ON FUNCTION reel.spool_placement IS
+    'Reads a placement into the transaction''s spool, in the slack of its disks.';
+
+CREATE FUNCTION reel.place_spool(rendition bigint, layout reel.layout, volumes int[], columns int,
+                                 stride int)
+    RETURNS bigint LANGUAGE C AS 'MODULE_PATHNAME', 'reel_place_spool';
+COMMENT ON FUNCTION reel.place_spool IS
+    'Writes the spool as a placement and gives its id, or keeps it and gives NULL if space is lacking.';
+
+CREATE FUNCTION reel.copy_placement(placement bigint, layout reel.layout, volumes int[],
+                                    columns int, stride int)
+    RETURNS bigint LANGUAGE sql AS $$
+    SELECT reel.spool_placement(placement);
+    SELECT reel.place_spool(p.rendition, $2, $3, $4, $5)
+    FROM reel.placements AS p WHERE p.id = placement
+$$;
+COMMENT ON FUNCTION reel.copy_placement IS
+    'Lays a rendition out again; NULL columns is conventional. Gives NULL if space is lacking.';
+
+-- The emptiest disk comes first: a clustered clip lies there, and a rotation begins there.
+CREATE FUNCTION reel.volumes_for(disk_array reel.disk_arrays) RETURNS int[] STABLE LANGUAGE sql AS $$
+    WITH members AS (
+        SELECT v.id, v.disk, s.free
+        FROM reel.volumes AS v JOIN reel.volume_space AS s ON s.volume = v.id
+        WHERE v.disk_array = $1.name),
+    emptiest AS (SELECT disk FROM members ORDER BY free DESC, disk LIMIT 1)
+    SELECT array_agg(m.id ORDER BY m.disk < e.disk, m.disk)
+    FROM members AS m, emptiest AS e
+    WHERE $1.layout <> 'clustered' OR m.disk = e.disk
+$$;
+COMMENT ON FUNCTION reel.volumes_for IS 'The volumes for a new placement, in order of rotation.';
+
+CREATE FUNCTION reel.stride_for(disk_array reel.disk_arrays, peak_rate bigint) RETURNS int
+    IMMUTABLE LANGUAGE sql
+    RETURN least(greatest(floor(disk_array.block_size * 8
+                                / (peak_rate * extract(epoch FROM reel.round_length()))), 1), 60);
+COMMENT ON FUNCTION reel.stride_for IS 'The rounds of a clip that fill one block of an array.';
+
+-- Striping takes a share of every disk, so a full disk would otherwise close its whole array.
+CREATE FUNCTION reel.place_on_array(rendition reel.renditions, disk_array reel.disk_arrays)
+    RETURNS bigint LANGUAGE plpgsql AS $$
+DECLARE
+    volumes int[] := reel.volumes_for(disk_array);
+    fullest reel.volume_space;
+    placement bigint;
+BEGIN
+    WHILE placement IS NULL LOOP
+        SELECT * INTO fullest FROM reel.volume_space AS s WHERE s.volume = ANY (volumes)
+        ORDER BY s.free, s.volume LIMIT 1;
+        EXIT WHEN NOT FOUND;
+        IF fullest.free * cardinality(volumes) >= rendition.size THEN
+            placement := reel.place_spool(rendition.id, disk_array.layout, volumes, NULL,
+                                          reel.stride_for(disk_array, rendition.peak_rate));
+        END IF;
+        volumes := array_remove(volumes, fullest.volume);
+    END LOOP;
+    RETURN placement;
+END
+$$;
+COMMENT ON FUNCTION reel.place_on_array IS
+    'Writes the spool onto as many disks of an array as have room. NULL if no choice of them has.';
+
+CREATE FUNCTION reel.array_for_ingest(name text) RETURNS reel.disk_arrays
+    STABLE LANGUAGE plpgsql AS $$
+DECLARE
+    chosen reel.disk_arrays;
+BEGIN
+    SELECT * INTO chosen FROM reel.disk_arrays AS a
+    WHERE a.name = coalesce(array_for_ingest.name, a.name)
+      AND EXISTS (SELECT FROM reel.volumes AS v WHERE v.disk_array = a.name)
+    ORDER BY a.name <> 'main', a.name LIMIT 1;
+    IF NOT FOUND THEN
+        RAISE object_not_in_prerequisite_state USING
+            MESSAGE = coalesce('disk array "' || name || '" has no disk', 'there is no disk yet'),
+            HINT = 'Add one with reel.add_disk(folder, capacity).';
+    END IF;
+    RETURN chosen;
+END
+$$;
+COMMENT ON FUNCTION reel.array_for_ingest IS
+    'The array of a name; with none, "main" or else the first that has a disk.';

@@ -1,0 +1,197 @@
+
+-- The converter's queue: files to ingest, and orders for renditions.
+
+CREATE TYPE reel.job_status AS ENUM ('queued', 'running', 'done', 'failed', 'cancelled');
+COMMENT ON TYPE reel.job_status IS 'A job that failed or was cancelled can be queued again.';
+
+-- Orders have no unique key, which would make one request wait for another's transaction. Twins
+-- cost nothing, since the converter makes no rendition twice.
+CREATE TABLE reel.jobs (
+    id bigserial PRIMARY KEY,
+    status reel.job_status NOT NULL DEFAULT 'queued',
+    problem text,
+    path text,
+    name text,
+    disk_array text,
+    tags text[],
+    clip bigint REFERENCES reel.clips (id) ON DELETE CASCADE,
+    profile text REFERENCES reel.profiles ON UPDATE CASCADE ON DELETE CASCADE,
+    picture_keyframes int4range,
+    sound_clip bigint REFERENCES reel.clips (id) ON DELETE CASCADE,
+    sound_keyframes int4range,
+    attempts int NOT NULL DEFAULT 0,
+    queued_by name NOT NULL DEFAULT current_user,
+    queued_at timestamptz NOT NULL DEFAULT now(),
+    ended_at timestamptz,
+    CONSTRAINT has_file_or_recipe CHECK (path IS NOT NULL OR num_nulls(clip, profile) = 0)
+);
+CREATE INDEX ON reel.jobs (clip);
+CREATE INDEX ON reel.jobs (sound_clip) WHERE sound_clip IS NOT NULL;
+CREATE INDEX ON reel.jobs (ended_at);
+COMMENT ON TABLE reel.jobs IS 'Work for the converter. A row stays for a week after it has ended.';
+COMMENT ON COLUMN reel.jobs.path IS 'The file of an ingest. NULL in an order for a rendition.';
+COMMENT ON COLUMN reel.jobs.clip IS 'What an order is to convert, or what an ingest has made.';
+COMMENT ON COLUMN reel.jobs.queued_by IS 'The role with whose privileges an ingest runs.';
+
+CREATE FUNCTION reel.protect_job() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    IF NEW.path IS NOT NULL AND NEW.queued_by <> current_user
+       AND NOT (SELECT rolsuper FROM pg_roles WHERE rolname = current_user) THEN
+        RAISE insufficient_privilege USING
+            MESSAGE = format('permission denied to queue an ingest as "%s"', NEW.queued_by),
+            HINT = 'Queue one of your own with reel.queue_ingest().';
+    END IF;
+    RETURN NEW;
+END
+$$;
+COMMENT ON FUNCTION reel.protect_job IS 'Keeps one role from reading files as another.';
+
+CREATE TRIGGER protect_job BEFORE INSERT OR UPDATE OF path, name, queued_by ON reel.jobs
+    FOR EACH ROW EXECUTE FUNCTION reel.protect_job();
+
+CREATE FUNCTION reel.announce_job(job reel.jobs) RETURNS void LANGUAGE sql AS $$
+    SELECT reel.announce('job.' || job.status, job.id, jsonb_build_object(
+        'clip', coalesce(job.name, (SELECT c.name FROM reel.clips AS c WHERE c.id = job.clip)),
+        'profile', job.profile, 'reason', job.problem))
+$$;
+COMMENT ON FUNCTION reel.announce_job IS 'Raises the event for a job''s status, waking the workers.';
+
+CREATE FUNCTION reel.order_for(recipe reel.recipe) RETURNS SETOF reel.jobs
+    STABLE ROWS 1 LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN QUERY
+    SELECT * FROM reel.jobs AS j
+    WHERE j.clip = recipe.clip AND j.path IS NULL AND j.status <> 'done'
+      AND (j.clip, j.profile, j.picture_keyframes, j.sound_clip,
+           j.sound_keyframes)::reel.recipe = recipe
+    ORDER BY j.ended_at DESC NULLS FIRST LIMIT 1;
+END
+$$;
+COMMENT ON FUNCTION reel.order_for IS
+    'An order for a recipe that is yet to be done, or else the last that came to nothing.';
+
+CREATE FUNCTION reel.order_rendition(recipe reel.recipe) RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    job reel.jobs;
+BEGIN
+    INSERT INTO reel.jobs (clip, profile, picture_keyframes, sound_clip, sound_keyframes)
+    SELECT recipe.* WHERE reel.rendition_from(recipe) IS NULL
+                      AND NOT EXISTS (SELECT FROM reel.order_for(recipe))
+    RETURNING * INTO job;
+    IF FOUND THEN
+        PERFORM reel.announce_job(job);
+    END IF;
+END
+$$;
+COMMENT ON FUNCTION reel.order_rendition IS 'Queues a rendition that is neither made nor ordered.';
+
+CREATE FUNCTION reel.check_source_file(path text) RETURNS void
+    STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_check_source_file';
+COMMENT ON FUNCTION reel.check_source_file IS
+    'Raises the error that an ingest would, if the caller cannot open a file.';
+
+CREATE FUNCTION reel.queue_ingest(path text, name text DEFAULT NULL, profile text DEFAULT NULL,
+                                  disk_array text DEFAULT NULL, tags text[] DEFAULT NULL)
+    RETURNS reel.jobs LANGUAGE plpgsql AS $$
+DECLARE
+    job reel.jobs;
+BEGIN
+    PERFORM reel.require_server(listening => false), reel.require_value('path', path);
+    name := reel.new_clip_name(name, path);
+    PERFORM reel.find_profile(profile) WHERE profile IS NOT NULL;
+    PERFORM reel.array_for_ingest(disk_array), reel.check_source_file(path);
+
+    INSERT INTO reel.jobs (path, name, profile, disk_array, tags)
+    VALUES (path, name, profile, disk_array, tags) RETURNING * INTO job;
+    PERFORM reel.announce_job(job);
+    RETURN job;
+END
+$$;
+COMMENT ON FUNCTION reel.queue_ingest IS
+    'Has the converter run reel.ingest after the commit, with the caller''s privileges.';
+
+CREATE FUNCTION reel.lock_job(id bigint) RETURNS reel.jobs LANGUAGE plpgsql AS $$
+DECLARE
+    job reel.jobs;
+BEGIN
+    PERFORM reel.require_value('id', id);
+    SELECT * INTO job FROM reel.jobs AS j WHERE j.id = lock_job.id FOR NO KEY UPDATE;
+    IF NOT FOUND THEN
+        RAISE undefined_object USING
+            MESSAGE = format('job %s does not exist', id), HINT = 'See reel.jobs for the ids.';
+    END IF;
+    RETURN job;
+END
+$$;
+COMMENT ON FUNCTION reel.lock_job IS 'The job of an id, or an error that says there is none.';
+
+CREATE FUNCTION reel.set_job_status(id bigint, status reel.job_status, problem text DEFAULT NULL)
+    RETURNS reel.jobs LANGUAGE plpgsql AS $$
+#variable_conflict use_variable
+DECLARE
+    job reel.jobs;
+BEGIN
+    UPDATE reel.jobs AS j
+    SET status = status, problem = problem,
+        attempts = CASE status WHEN 'queued' THEN 0 WHEN 'running' THEN j.attempts + 1
+                               ELSE j.attempts END,
+        ended_at = CASE WHEN status NOT IN ('queued', 'running') THEN clock_timestamp() END
+    WHERE j.id = id RETURNING * INTO job;
+    PERFORM reel.announce_job(job);
+
+    -- A request may be pending on it.
+    IF job.ended_at IS NOT NULL THEN
+        PERFORM reel.ask_for_survey();
+    END IF;
+    RETURN job;
+END
+$$;
+COMMENT ON FUNCTION reel.set_job_status IS 'Changes the status of a job, and tells of it.';
+
+CREATE FUNCTION reel.cancel_job(id bigint) RETURNS reel.jobs LANGUAGE plpgsql AS $$
+DECLARE
+    job reel.jobs := reel.lock_job(id);
+BEGIN
+    IF job.ended_at IS NOT NULL OR (job.path IS NOT NULL AND job.clip IS NOT NULL) THEN
+        RETURN job;
+    END IF;
+    RETURN reel.set_job_status(id, 'cancelled', format('job %s was cancelled', id));
+END
+$$;
+COMMENT ON FUNCTION reel.cancel_job IS
+    'Stops a job that is queued or running, at commit. One that has ended stays as it is.';
+
+CREATE FUNCTION reel.retry_job(id bigint) RETURNS reel.jobs LANGUAGE plpgsql AS $$
+DECLARE
+    job reel.jobs := reel.lock_job(id);
+BEGIN
+    IF job.status NOT IN ('failed', 'cancelled') THEN
+        RETURN job;
+    END IF;
+    RETURN reel.set_job_status(id, 'queued');
+END
+$$;
+COMMENT ON FUNCTION reel.retry_job IS
+    'Queues again a job that failed or was cancelled. Any other stays as it is.';
+
+CREATE FUNCTION reel.task_status()
+    RETURNS TABLE (pid int, job bigint, task text, clip text, profile text, stage text,
+                   bytes_done bigint, bytes_total bigint)
+    LANGUAGE C AS 'MODULE_PATHNAME', 'reel_task_status';
+COMMENT ON FUNCTION reel.task_status IS 'The figures behind reel.progress.';
+
+CREATE VIEW reel.progress AS
+SELECT coalesce(j.id, t.job) AS job, t.pid,
+       coalesce(t.task, CASE WHEN j.path IS NULL THEN 'rendition' ELSE 'ingest' END) AS task,
+       coalesce(j.name, c.name, t.clip) AS clip, coalesce(j.profile, t.profile) AS profile,
+       coalesce(t.stage, j.status::text, 'running') AS stage,
+       least(t.bytes_done, t.bytes_total) AS bytes_done, t.bytes_total,
+       100 * least(t.bytes_done, t.bytes_total) / nullif(t.bytes_total, 0) AS percent
+FROM (SELECT * FROM reel.jobs WHERE ended_at IS NULL) AS j
+FULL JOIN reel.task_status() AS t ON t.job = j.id
+LEFT JOIN reel.clips AS c ON c.id = j.clip;
+COMMENT ON VIEW reel.progress IS
+    'Jobs that are waiting, and every ingest, conversion and export that is under way.';
+COMMENT ON COLUMN reel.progress.job IS 'NULL in the foreground, where pg_cancel_backend stops it.';
+COMMENT ON COLUMN reel.progress.stage IS 'queued, running, reading, converting or placing.';
+COMMENT ON COLUMN reel.progress.percent IS 'Of the stage.';
