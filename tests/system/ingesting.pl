@@ -3,6 +3,7 @@ use v5.36;
 
 use DBD::Pg qw(:async);
 use File::Copy qw(copy);
+use PostgreSQL::Test::Utils qw(append_to_file);
 use Reel::Server;
 use Reel::Test;
 use Test::More;
@@ -111,6 +112,25 @@ for my $file (sort keys %name_for)
     is(ingest($db, $file)->{name}, $name_for{$file},
         'a clip is named after ' . $bytes =~ tr/\n/ /r);
 }
+
+# As a download that stopped halfway would leave it.
+my $half = make_small_clip(name => 'half.mkv', seconds => 4);
+my @warnings;
+truncate $half, (-s $half) / 2;
+{
+    local $SIG{__WARN__} = sub ($text) { push @warnings, $text };
+    local $db->{PrintWarn} = 1;
+    like(
+        ingest($db, $half)->{metadata},
+        qr/"remarks": \[.*cut off/,
+        'a cut-off file is ingested, with a remark that says so'
+    );
+}
+like("@warnings", qr/WARNING: .*half\.mkv.*cut off/, 'and a warning');
+
+append_to_file("$imports/list.mp4", "ffconcat version 1.0\nfile bare\n");
+fails_with($db, 'a playlist is refused, though it is named like a film',
+    '22000', qr/list\.mp4.*playlist/, q{SELECT reel.ingest('list.mp4')});
 
 symlink $film, "$imports/link.mp4";
 mkdir "$imports-2";
