@@ -8,6 +8,7 @@
 #include "utils/fmgrprotos.h"
 
 #include "bgworker/delivery/hls.h"
+#include "bgworker/progress.h"
 #include "bgworker/query.h"
 #include "bgworker/transfer.h"
 #include "extension/arguments.h"
@@ -147,6 +148,7 @@ static void gather_piece(Gathered *gathered, const Unit *unit, Piece piece)
     spool_read(unit->offset + piece.unit_offset, gathered->bytes + gathered->size, filled);
     memset(gathered->bytes + gathered->size + filled, 0, piece.size - filled);
     gathered->size += piece.size;
+    progress_advance(filled);
 }
 
 static void write_strip(const Placement *placement, int32 strip)
