@@ -32,16 +32,19 @@ CREATE TABLE reel.profiles (
     audio_rate bigint NOT NULL DEFAULT 128000 CONSTRAINT audio_rate_is_from_32_to_640_kbps
         CHECK (audio_rate BETWEEN 32000 AND 640000),
     is_ready_made boolean NOT NULL DEFAULT false,
+    CONSTRAINT picture_has_at_most_4096_x_2304_pixels CHECK (width::bigint * height <= 4096 * 2304),
     CONSTRAINT has_picture_or_sound CHECK (video_codec <> 'none' OR audio_codec <> 'none'),
     CONSTRAINT only_a_picture_has_width_height_and_video_rate
         CHECK (video_codec <> 'none' OR num_nonnulls(width, height, video_rate) = 0),
     CONSTRAINT a_picture_needs_width_height_and_video_rate
         CHECK (video_codec = 'none' OR num_nulls(width, height, video_rate) = 0)
 );
-COMMENT ON TABLE reel.profiles IS 'The forms that clips are converted to, so that they can be joined.';
+COMMENT ON TABLE reel.profiles IS
+    'The forms that clips are converted to, so that they can be joined.';
 COMMENT ON COLUMN reel.profiles.video_rate IS 'The most bits a second that the picture takes.';
 COMMENT ON COLUMN reel.profiles.keyframe_interval IS 'The longest time between keyframes.';
-COMMENT ON COLUMN reel.profiles.is_ready_made IS 'Comes with the extension, and is left out of dumps.';
+COMMENT ON COLUMN reel.profiles.is_ready_made IS
+    'Comes with the extension, and is left out of dumps.';
 
 INSERT INTO reel.profiles
     (name, video_codec, width, height, frame_rate, video_rate, audio_rate, is_ready_made)
@@ -72,7 +75,8 @@ BEGIN
     PERFORM FROM reel.profiles AS p WHERE p.name = OLD.name FOR UPDATE;
     IF EXISTS (SELECT FROM reel.renditions AS r WHERE r.profile = OLD.name) THEN
         RAISE object_in_use USING
-            MESSAGE = format('cannot change or delete profile "%s", which has renditions', OLD.name),
+            MESSAGE = format('cannot change or delete profile "%s", which has renditions',
+                             OLD.name),
             HINT = 'Insert another profile, or delete the clips that have renditions in this one.';
     END IF;
     DELETE FROM reel.blanks AS b WHERE b.profile = OLD.name;
@@ -99,7 +103,8 @@ BEGIN
     RETURN profile;
 END
 $$;
-COMMENT ON FUNCTION reel.find_profile IS 'The profile of a name, or an error that says there is none.';
+COMMENT ON FUNCTION reel.find_profile IS
+    'The profile of a name, or an error that says there is none.';
 
 CREATE FUNCTION reel.converter_settings(profile text) RETURNS text[] LANGUAGE plpgsql AS $$
 DECLARE

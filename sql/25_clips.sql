@@ -55,7 +55,8 @@ CREATE TABLE reel.renditions (
 CREATE INDEX ON reel.renditions (sound_clip) WHERE sound_clip IS NOT NULL;
 CREATE UNIQUE INDEX ON reel.renditions (clip) WHERE is_original;
 COMMENT ON TABLE reel.renditions IS 'A clip as an MPEG transport stream, and its index.';
-COMMENT ON COLUMN reel.renditions.is_original IS 'Made by ingest. It is what plays when the clip does.';
+COMMENT ON COLUMN reel.renditions.is_original IS
+    'Made by ingest. It is what plays when the clip does.';
 COMMENT ON COLUMN reel.renditions.signature IS
     'Renditions with equal signatures can be spliced. One with none cannot.';
 COMMENT ON COLUMN reel.renditions.sound_clip IS
@@ -81,7 +82,7 @@ CREATE INDEX ON reel.placements (rendition);
 COMMENT ON TABLE reel.placements IS
     'A rendition cut into units and laid out on volumes.';
 COMMENT ON COLUMN reel.placements.volumes IS
-    'In order of rotation. Under the coarse layout, column j is on the one at j modulo their count.';
+    'In order of rotation. In the coarse layout, column j is on the one at j modulo their count.';
 COMMENT ON COLUMN reel.placements.columns IS
     'Unit u is in column u modulo this. It equals unit_count in a conventional placement.';
 COMMENT ON COLUMN reel.placements.stride IS 'The rounds for which one unit plays.';

@@ -10,7 +10,7 @@ CREATE FUNCTION reel.place_spool(rendition bigint, layout reel.layout, volumes i
                                  stride int)
     RETURNS bigint LANGUAGE C AS 'MODULE_PATHNAME', 'reel_place_spool';
 COMMENT ON FUNCTION reel.place_spool IS
-    'Writes the spool as a placement and gives its id, or keeps it and gives NULL if space is lacking.';
+    'Writes the spool as a placement and gives its id, or without room keeps it and gives NULL.';
 
 CREATE FUNCTION reel.copy_placement(placement bigint, layout reel.layout, volumes int[],
                                     columns int, stride int)
@@ -23,7 +23,8 @@ COMMENT ON FUNCTION reel.copy_placement IS
     'Lays a rendition out again; NULL columns is conventional. Gives NULL if space is lacking.';
 
 -- The emptiest disk comes first: a clustered clip lies there, and a rotation begins there.
-CREATE FUNCTION reel.volumes_for(disk_array reel.disk_arrays) RETURNS int[] STABLE LANGUAGE sql AS $$
+CREATE FUNCTION reel.volumes_for(disk_array reel.disk_arrays) RETURNS int[]
+    STABLE LANGUAGE sql AS $$
     WITH members AS (
         SELECT v.id, v.disk, s.free
         FROM reel.volumes AS v JOIN reel.volume_space AS s ON s.volume = v.id

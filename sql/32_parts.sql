@@ -143,9 +143,11 @@ BEGIN
     -- Each index is read once, however many cuts there are of its clip.
     WITH cuts AS MATERIALIZED (
         SELECT side.number, side.start, side.stop,
-               reel.check_cut(abs(side.number), side.clip, side.start, side.stop, side.needs) AS clip
+               reel.check_cut(abs(side.number), side.clip, side.start, side.stop, side.needs)
+                   AS clip
         FROM unnest(parts) WITH ORDINALITY AS p,
-        LATERAL (SELECT num_nonnulls(p.sound_clip, p.sound_start, p.sound_stop) > 0) AS kind (is_dub),
+        LATERAL (SELECT num_nonnulls(p.sound_clip, p.sound_start, p.sound_stop) > 0)
+            AS kind (is_dub),
         -- The sound of a dub goes by its part's number, negated.
         LATERAL (VALUES (p.ordinality::int, p.clip, p.start, p.stop,
                          CASE WHEN kind.is_dub THEN 'picture' END),

@@ -18,7 +18,8 @@ CREATE FUNCTION reel.cut_of_original(clip bigint, keyframes int4range DEFAULT NU
 $$;
 COMMENT ON FUNCTION reel.cut_of_original IS 'Some of a clip''s original, or by default all of it.';
 
-CREATE FUNCTION reel.array_of(cut reel.stored_cut) RETURNS reel.disk_arrays STABLE LANGUAGE sql AS $$
+CREATE FUNCTION reel.array_of(cut reel.stored_cut) RETURNS reel.disk_arrays
+    STABLE LANGUAGE sql AS $$
     SELECT a.* FROM reel.placements AS p
     JOIN reel.volumes AS v ON v.id = p.volumes[1]
     JOIN reel.disk_arrays AS a ON a.name = v.disk_array
@@ -94,7 +95,8 @@ CREATE FUNCTION reel.recipes_for(parts reel.located_part[], profile text)
     SELECT clip, profile, picture_keyframes, sound_clip, sound_keyframes FROM unnest(parts)
     GROUP BY clip, picture_keyframes, sound_clip, sound_keyframes ORDER BY min(number)
 $$;
-COMMENT ON FUNCTION reel.recipes_for IS 'What parts need in a profile, each once, in playing order.';
+COMMENT ON FUNCTION reel.recipes_for IS
+    'What parts need in a profile, each once, in playing order.';
 
 CREATE FUNCTION reel.originals_will_do(parts reel.located_part[]) RETURNS boolean
     STABLE LANGUAGE sql AS $$

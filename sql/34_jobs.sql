@@ -54,7 +54,8 @@ CREATE FUNCTION reel.announce_job(job reel.jobs) RETURNS void LANGUAGE sql AS $$
         'clip', coalesce(job.name, (SELECT c.name FROM reel.clips AS c WHERE c.id = job.clip)),
         'profile', job.profile, 'reason', job.problem))
 $$;
-COMMENT ON FUNCTION reel.announce_job IS 'Raises the event for a job''s status, waking the workers.';
+COMMENT ON FUNCTION reel.announce_job IS
+    'Raises the event for a job''s status, waking the workers.';
 
 CREATE FUNCTION reel.order_for(recipe reel.recipe) RETURNS SETOF reel.jobs
     STABLE ROWS 1 LANGUAGE plpgsql AS $$

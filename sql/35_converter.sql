@@ -61,7 +61,7 @@ COMMENT ON FUNCTION reel.run_ingest IS 'For the converter: ingests as the role t
 CREATE FUNCTION reel.run_job(id bigint) RETURNS text SET lock_timeout = '30 s'
     LANGUAGE plpgsql AS $$
 DECLARE
-    job reel.jobs := (SELECT j FROM reel.jobs AS j WHERE j.id = run_job.id AND j.status = 'running');
+    job reel.jobs := (SELECT j FROM reel.jobs AS j WHERE j.id = $1 AND j.status = 'running');
 BEGIN
     IF job.path IS NULL AND job.clip IS NOT NULL THEN
         PERFORM reel.follow_recipe(
