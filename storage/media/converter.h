@@ -1,8 +1,9 @@
 /*
  * The contract between a backend and pg_reel_convert, the child that makes a rendition.
  *
- * The child's one argument is the source's file name. It is a hint for recognising the format,
- * and is never opened: all input and output goes through the descriptors below.
+ * The child's first argument is the source's file name. It is a hint for recognising the format,
+ * and is never opened: all input and output goes through the descriptors below. Any further
+ * arguments are key=value. A bad one is reported as an error, with CONVERTER_EXIT_BAD_FILE.
  */
 #ifndef REEL_MEDIA_CONVERTER_H
 #define REEL_MEDIA_CONVERTER_H
@@ -15,6 +16,36 @@
 #define CONVERTER_STREAM_FD 1 /* an empty regular file, for the transport stream */
 #define CONVERTER_INDEX_FD 3  /* an empty regular file, for the index */
 #define CONVERTER_REPORT_FD 4 /* a pipe */
+#define CONVERTER_SOUND_FD 5  /* a regular file, only with CONVERTER_KEY_SOUND */
+
+/*
+ * A profile. Both codecs must be given, and with each that is not "none" the keys below it. All
+ * renditions of a profile have one signature. They have a splice point at the frame nearest to
+ * each of the source's, counting shown times from the first.
+ */
+#define CONVERTER_KEY_VIDEO_CODEC "video_codec" /* h264, hevc or none */
+#define CONVERTER_KEY_WIDTH "width"             /* even, from 16 */
+#define CONVERTER_KEY_HEIGHT "height"           /* likewise */
+#define CONVERTER_KEY_FRAME_RATE "frame_rate"   /* from 1 to 240, as 25 or 30000/1001 */
+#define CONVERTER_KEY_VIDEO_RATE "video_rate"   /* a cap, in bits a second */
+#define CONVERTER_KEY_AUDIO_CODEC "audio_codec" /* aac, ac3 or none */
+#define CONVERTER_KEY_CHANNELS "channels"       /* 1, 2 or 6 */
+#define CONVERTER_KEY_SAMPLE_RATE "sample_rate" /* one of the codec's, from 16000 */
+#define CONVERTER_KEY_AUDIO_RATE "audio_rate"   /* in bits a second */
+
+/* With a profile: the longest time between splice points, up to 12000. It is 2000 if not given. */
+#define CONVERTER_KEY_KEYFRAME_MS "keyframe_ms"
+
+/* 1, with a profile and no source: up to a second of black and silence, cut at every frame. */
+#define CONVERTER_KEY_BLANK "blank"
+
+/* 1: the source's picture with the sound of CONVERTER_SOUND_FD, for as long as the picture lasts.
+ */
+#define CONVERTER_KEY_SOUND "sound"
+
+/* mp4, matroska or mpegts: the source, a rendition, in that container, with no index or facts. */
+#define CONVERTER_KEY_EXPORT "export"
+#define CONVERTER_KEY_TITLE "title" /* of an export */
 
 #define CONVERTER_EXIT_DONE 0     /* both outputs are whole */
 #define CONVERTER_EXIT_BAD_FILE 1 /* the source cannot become a rendition */
@@ -29,6 +60,9 @@
 #define CONVERTER_REPORT_WARNING "warning"   /* the source is damaged */
 #define CONVERTER_REPORT_FACT "fact"         /* a key, a space and a value */
 #define CONVERTER_REPORT_ERROR "error"       /* the cause of the failing exit that follows */
+
+/* Renditions that share this fact can be spliced. One that cannot be cut cleanly has none. */
+#define CONVERTER_FACT_SIGNATURE "signature"
 
 /* A report, with its newline, is shorter than this. */
 #define CONVERTER_REPORT_BYTES 1000

@@ -22,13 +22,22 @@
 /* Sound is sent early by as much as a keyframe is decoded before it is shown, up to this. */
 #define MAX_KEYFRAME_LEAD SECONDS(1)
 
+/* Where every picture is a key, the tables and the index would outweigh their use. */
+#define LEAST_KEYFRAME_GAP MILLISECONDS(100)
+
+/* Where there is no picture, the first frame of sound in each such interval is a splice point. */
+#define SOUND_KEYFRAME_INTERVAL MILLISECONDS(400)
+
+/* Sound that begins or ends no further than this from its picture is meant to do so with it. */
+#define SOUND_SLACK MILLISECONDS(100)
+
 typedef struct Frame
 {
     struct Frame *next; /* for whoever queues it */
     int64_t dts;
     int64_t pts;
     int64_t duration;
-    bool key;    /* a picture at which decoding can begin */
+    bool key;    /* a picture at which decoding can begin, or sound that is to be a splice point */
     bool closed; /* a key such that no later picture refers to an earlier one */
     size_t size;
     uint8_t *data;

@@ -4,10 +4,15 @@
  *
  *     source --> a feed for each track --> multiplexer --> packetizer --> transport stream
  *                (copier or transcoder)               \--> index writer --> index
+ *
+ * That is the plain rendition, which is made here. The other jobs have a file each.
  */
 #include <fcntl.h>
 #include <malloc.h>
 
+#include "storage/media/convert/conform.h"
+#include "storage/media/convert/dub.h"
+#include "storage/media/convert/export.h"
 #include "storage/media/convert/feed.h"
 #include "storage/media/convert/report.h"
 #include "storage/media/convert/source.h"
@@ -35,13 +40,9 @@ static void begin_pass(Pass *pass, Source *source, Plan *plan)
     {
         const Track *track = &plan->tracks[number];
 
-        if ((unsigned)track->stream_index >= source->format->nb_streams ||
-            source->format->streams[track->stream_index]->codecpar->codec_id != track->source_codec)
-            fail_on_file("the file changed while it was being read");
-
         Feed base = {
             .format = source->format,
-            .stream = source->format->streams[track->stream_index],
+            .stream = track_stream(track, source->format),
             .cursor = {.timeline = &pass->timeline, .is_picture = track->is_picture},
             .multiplexer = pass->multiplexer,
             .track_number = number,
@@ -118,21 +119,32 @@ static bool run_pass(Source *source, Plan *plan)
     if (done)
     {
         MultiplexerTotals totals = multiplexer_finish(pass.multiplexer);
+        Outcome outcomes[MAX_TRACKS];
 
-        report_summary(source, plan, pass.feeds, &totals);
+        for (int number = 0; number < pass.feed_count; number++)
+            outcomes[number] = feed_outcome(pass.feeds[number], source);
+        report_summary(plan, outcomes, &totals);
     }
     end_pass(&pass);
     return done;
 }
 
-int main(int argc, char **argv)
+static void ingest(const char *name_hint)
 {
+    Source *source = source_open(CONVERTER_SOURCE_FD, name_hint);
     Plan plan;
 
-    if (argc != 2 || fcntl(CONVERTER_INDEX_FD, F_GETFD) < 0 ||
-        fcntl(CONVERTER_REPORT_FD, F_GETFD) < 0)
+    plan_make(&plan, source->format);
+    while (!run_pass(source, &plan))
+        source = source_open(CONVERTER_SOURCE_FD, name_hint);
+}
+
+int main(int argc, char **argv)
+{
+    if (argc < 2 || fcntl(CONVERTER_REPORT_FD, F_GETFD) < 0)
     {
-        (void)fputs("usage: " CONVERTER_PROGRAM " NAME <source >stream 3>index 4>reports\n",
+        (void)fputs("usage: " CONVERTER_PROGRAM
+                    " NAME [KEY=VALUE]... <source >stream 3>index 4>reports\n",
                     stderr);
         return CONVERTER_EXIT_SYSTEM;
     }
@@ -142,10 +154,15 @@ int main(int argc, char **argv)
     mallopt(M_ARENA_MAX, 2);
 #endif
 
-    Source *source = source_open(argv[1]);
+    Job job = job_from_arguments(argv + 1);
 
-    plan_make(&plan, source->format);
-    while (!run_pass(source, &plan))
-        source = source_open(argv[1]);
+    if (job.export_format != NULL)
+        export_rendition(&job);
+    else if (job.has_profile)
+        conform(&job);
+    else if (job.dubbed)
+        dub(job.name_hint);
+    else
+        ingest(job.name_hint);
     return CONVERTER_EXIT_DONE;
 }

@@ -17,14 +17,10 @@
 /* Between frames that are not further apart than this, a decoder can count its way. */
 #define SOUND_SEAM MILLISECONDS(3)
 
-/* Whole cells, so that all tracks are cut alike, and often enough to need no other tables. */
-#define SOUND_KEYFRAME_INTERVAL (4 * SOUND_CELL)
+_Static_assert(SOUND_KEYFRAME_INTERVAL % SOUND_CELL == 0, "all tracks must be cut alike");
 
 /* Sound gets keyframes of its own only when it is this far from the first or last picture. */
 #define PICTURE_REACH MILLISECONDS(500)
-
-/* Where every picture is a key, the tables and the index would outweigh their use. */
-#define LEAST_KEYFRAME_GAP MILLISECONDS(100)
 
 /* What must be known of every track beyond a frame before that frame can be placed. */
 #define LOOKAHEAD (MAX_KEYFRAME_LEAD + 2 * SOUND_CELL)
@@ -51,6 +47,8 @@ struct Multiplexer
     int first_sound_track; /* one if there is a picture, else zero */
     Queue queues[MAX_TRACKS];
     size_t queued_bytes;
+    Span spans[MAX_TRACKS]; /* these alone stay in the time of the frames as they were given */
+    int64_t least_keyframe_gap;
 
     bool started;
     int64_t origin; /* what was taken off the times of the frames */
@@ -62,7 +60,8 @@ struct Multiplexer
     int64_t first_shown;
     int64_t picture_end; /* zero before the first picture */
     int64_t sound_end;
-    int64_t late_sound_frames;
+    int64_t last_picture_dts;
+    MultiplexerTotals totals;
 };
 
 static int64_t to_microseconds(int64_t time)
@@ -73,6 +72,16 @@ static int64_t to_microseconds(int64_t time)
 static size_t footprint(const Frame *frame)
 {
     return sizeof(Frame) + frame->capacity;
+}
+
+static void enqueue(Multiplexer *multiplexer, int track, Frame *frame)
+{
+    Queue *queue = &multiplexer->queues[track];
+
+    frame->next = NULL;
+    *(queue->head == NULL ? &queue->head : &queue->tail->next) = frame;
+    queue->tail = frame;
+    multiplexer->queued_bytes += footprint(frame);
 }
 
 static Frame *dequeue(Multiplexer *multiplexer, int track)
@@ -128,6 +137,16 @@ static void advance(Multiplexer *multiplexer, int64_t time)
     reach(multiplexer, time);
 }
 
+static void note_splice_point(Multiplexer *multiplexer, const SplicePoint *point, int64_t lead)
+{
+    MultiplexerTotals *totals = &multiplexer->totals;
+
+    totals->least_lead = FFMIN(totals->least_lead, lead);
+    totals->greatest_lead = FFMAX(totals->greatest_lead, lead);
+    if (!point->closed || point->has_picture != (multiplexer->first_sound_track > 0))
+        totals->cuts_cleanly = false;
+}
+
 /* The key is a picture, or NULL where there is only sound. */
 static void mark_keyframe(Multiplexer *multiplexer, int64_t shown, const Frame *key)
 {
@@ -139,6 +158,7 @@ static void mark_keyframe(Multiplexer *multiplexer, int64_t shown, const Frame *
     point.closed = key == NULL || key->closed;
     index_writer_add_keyframe(multiplexer->index, &point);
     multiplexer->last_keyframe = multiplexer->now;
+    note_splice_point(multiplexer, &point, shown - multiplexer->now);
     write_tables(multiplexer);
 }
 
@@ -205,7 +225,7 @@ static void write_sound(Multiplexer *multiplexer, int track)
     Frame *run = dequeue(multiplexer, track);
     int64_t limit = sound_limit(multiplexer, run->pts);
 
-    while (queue->head != NULL && queue->head->pts < limit &&
+    while (queue->head != NULL && !queue->head->key && queue->head->pts < limit &&
            FFABS(queue->head->pts - (run->pts + run->duration)) <= SOUND_SEAM &&
            run->size + queue->head->size <= MAX_SOUND_PES_BYTES)
     {
@@ -230,12 +250,14 @@ static bool picture_is_near(const Multiplexer *multiplexer)
 
 static void place_sound(Multiplexer *multiplexer, int track)
 {
-    advance(multiplexer, multiplexer->queues[track].head->dts);
+    const Frame *sound = multiplexer->queues[track].head;
+
+    advance(multiplexer, sound->dts);
 
     int64_t now = multiplexer->now;
+    bool due = now / SOUND_KEYFRAME_INTERVAL > multiplexer->last_keyframe / SOUND_KEYFRAME_INTERVAL;
 
-    if (now / SOUND_KEYFRAME_INTERVAL > multiplexer->last_keyframe / SOUND_KEYFRAME_INTERVAL &&
-        !picture_is_near(multiplexer))
+    if (sound->key || (due && !picture_is_near(multiplexer)))
         mark_keyframe(multiplexer, now, NULL);
     write_sound(multiplexer, track);
 }
@@ -245,7 +267,8 @@ static void place_picture(Multiplexer *multiplexer, int64_t time)
     const Frame *picture = next_picture(multiplexer);
 
     advance(multiplexer, time);
-    if (picture->key && multiplexer->now - multiplexer->last_keyframe >= LEAST_KEYFRAME_GAP)
+    if (picture->key &&
+        multiplexer->now - multiplexer->last_keyframe >= multiplexer->least_keyframe_gap)
     {
         int64_t shown = shown_from(picture);
 
@@ -261,6 +284,7 @@ static void place_picture(Multiplexer *multiplexer, int64_t time)
         }
         mark_keyframe(multiplexer, shown, picture);
     }
+    multiplexer->last_picture_dts = picture->dts;
     write_frame(multiplexer, PICTURE_TRACK, dequeue(multiplexer, PICTURE_TRACK));
 }
 
@@ -283,27 +307,59 @@ static void count_from_origin(const Multiplexer *multiplexer, Frame *frame)
     frame->pts -= multiplexer->origin;
 }
 
-static void start(Multiplexer *multiplexer, int64_t origin)
+/* The span of all sound tracks together. It is empty, with its start last, if there is no sound. */
+static Span sound_span(const Multiplexer *multiplexer)
 {
+    Span all = {INT64_MAX, INT64_MIN};
+
+    for (int track = multiplexer->first_sound_track; track < multiplexer->track_count; track++)
+    {
+        all.start = FFMIN(all.start, multiplexer->spans[track].start);
+        all.end = FFMAX(all.end, multiplexer->spans[track].end);
+    }
+    return all;
+}
+
+/* Drops the queued sound that begins outside a span. */
+static void trim_sound(Multiplexer *multiplexer, Span kept)
+{
+    for (int track = multiplexer->first_sound_track; track < multiplexer->track_count; track++)
+    {
+        Queue all = multiplexer->queues[track];
+
+        multiplexer->queues[track].head = NULL;
+        for (Frame *frame = all.head, *next; frame != NULL; frame = next)
+        {
+            next = frame->next;
+            multiplexer->queued_bytes -= footprint(frame);
+            if (frame->pts >= kept.start && frame->pts < kept.end)
+                enqueue(multiplexer, track, frame);
+            else
+                frame_free(frame);
+        }
+    }
+}
+
+static void start(Multiplexer *multiplexer)
+{
+    if (next_picture(multiplexer) != NULL)
+        trim_sound(multiplexer, (Span){rendition_start(multiplexer->spans[PICTURE_TRACK].start,
+                                                       sound_span(multiplexer).start),
+                                       INT64_MAX});
     multiplexer->started = true;
-    multiplexer->origin = origin;
+    multiplexer->origin = multiplexer->queues[earliest_track(multiplexer)].head->dts;
     for (int track = 0; track < multiplexer->track_count; track++)
         for (Frame *frame = multiplexer->queues[track].head; frame != NULL; frame = frame->next)
             count_from_origin(multiplexer, frame);
+    if (picture_is_near(multiplexer))
+        place_picture(multiplexer, 0);
 }
 
 static void place_next(Multiplexer *multiplexer, int track)
 {
     if (!multiplexer->started)
-    {
-        start(multiplexer, multiplexer->queues[track].head->dts);
-        if (picture_is_near(multiplexer))
-        {
-            place_picture(multiplexer, 0);
-            return;
-        }
-    }
-    if (track < multiplexer->first_sound_track)
+        start(multiplexer);
+    else if (track < multiplexer->first_sound_track)
         place_picture(multiplexer, next_picture(multiplexer)->dts);
     else
         place_sound(multiplexer, track);
@@ -325,50 +381,96 @@ static bool can_place(const Multiplexer *multiplexer, int track)
     return true;
 }
 
+/* In the time of the frames as they were given. */
+static int64_t rendition_end(const Multiplexer *multiplexer)
+{
+    int64_t picture_end = multiplexer->spans[PICTURE_TRACK].end;
+    int64_t sound_end = sound_span(multiplexer).end;
+
+    if (multiplexer->first_sound_track > 0 && sound_end <= picture_end + SOUND_SLACK)
+        return picture_end;
+    return sound_end;
+}
+
+/* Whether each track would run on into that of a next rendition, with no pause and no step back. */
+static bool ends_are_even(const Multiplexer *multiplexer, int64_t end)
+{
+    bool has_picture = multiplexer->first_sound_track > 0;
+
+    for (int track = 0; track < multiplexer->track_count; track++)
+    {
+        Span span = multiplexer->spans[track];
+        int64_t slack = track < multiplexer->first_sound_track ? 0 : SOUND_SLACK;
+
+        if (span.start - multiplexer->origin > multiplexer->first_shown + slack ||
+            span.end - multiplexer->origin < end - slack)
+            return false;
+    }
+    return !has_picture || multiplexer->last_picture_dts < end - multiplexer->first_shown;
+}
+
+int64_t rendition_start(int64_t picture_start, int64_t sound_start)
+{
+    if (picture_start == AV_NOPTS_VALUE ||
+        (sound_start != AV_NOPTS_VALUE && sound_start < picture_start - SOUND_SLACK))
+        return sound_start;
+    return picture_start;
+}
+
 Multiplexer *multiplexer_create(const Plan *plan)
 {
     Multiplexer *multiplexer = allocated(calloc(1, sizeof(Multiplexer)));
 
     multiplexer->track_count = plan->track_count;
-    multiplexer->first_sound_track = plan->tracks[0].is_picture ? 1 : 0;
+    multiplexer->first_sound_track = plan_first_sound(plan);
+    multiplexer->least_keyframe_gap = plan->indexes_every_key ? 0 : LEAST_KEYFRAME_GAP;
     multiplexer->packetizer = packetizer_create(plan);
     multiplexer->index = index_writer_create(plan->track_count - multiplexer->first_sound_track);
     multiplexer->last_clock = NEVER;
     multiplexer->last_keyframe = NEVER;
     multiplexer->first_shown = INT64_MAX;
+    multiplexer->totals = (MultiplexerTotals){.least_lead = INT64_MAX, .cuts_cleanly = true};
+    for (int track = 0; track < plan->track_count; track++)
+        multiplexer->spans[track] = (Span){-NEVER, NEVER};
     return multiplexer;
 }
 
 void multiplexer_add(Multiplexer *multiplexer, int track_number, Frame *frame)
 {
-    Queue *queue = &multiplexer->queues[track_number];
+    Span *span = &multiplexer->spans[track_number];
     int track;
 
+    span->start = FFMIN(span->start, frame->pts);
+    span->end = FFMAX(span->end, frame->pts + frame->duration);
     count_from_origin(multiplexer, frame);
     if (multiplexer->started && frame->dts < multiplexer->now)
     {
         if (track_number < multiplexer->first_sound_track)
             fail_on_file("the file stores its pictures too far behind their sound");
-        multiplexer->late_sound_frames++;
+        multiplexer->totals.late_sound_frames++;
         frame_free(frame);
         return;
     }
 
-    *(queue->head == NULL ? &queue->head : &queue->tail->next) = frame;
-    queue->tail = frame;
-    multiplexer->queued_bytes += footprint(frame);
+    enqueue(multiplexer, track_number, frame);
     while ((track = earliest_track(multiplexer)) >= 0 && can_place(multiplexer, track))
         place_next(multiplexer, track);
+}
+
+Span multiplexer_span(const Multiplexer *multiplexer, int track_number)
+{
+    return multiplexer->spans[track_number];
 }
 
 MultiplexerTotals multiplexer_finish(Multiplexer *multiplexer)
 {
     int track;
 
+    trim_sound(multiplexer, (Span){INT64_MIN, rendition_end(multiplexer) - multiplexer->origin});
     while ((track = earliest_track(multiplexer)) >= 0)
         place_next(multiplexer, track);
 
-    int64_t end = FFMAX(multiplexer->picture_end, multiplexer->sound_end);
+    int64_t end = rendition_end(multiplexer) - multiplexer->origin;
     int64_t length = FFMAX(1, end - multiplexer->first_shown);
 
     advance(multiplexer, length);
@@ -384,7 +486,9 @@ MultiplexerTotals multiplexer_finish(Multiplexer *multiplexer)
     ending.end.shown_us = to_microseconds(end);
     ending.end.closed = true;
     index_writer_finish(multiplexer->index, &ending);
-    return (MultiplexerTotals){length, multiplexer->late_sound_frames};
+    multiplexer->totals.length = length;
+    multiplexer->totals.cuts_cleanly &= ends_are_even(multiplexer, end);
+    return multiplexer->totals;
 }
 
 void multiplexer_free(Multiplexer *multiplexer)

@@ -4,16 +4,16 @@
 #include <libavutil/opt.h>
 #include <libavutil/pixdesc.h>
 
-#include "storage/media/convert/frame.h"
+#include "storage/media/convert/codec.h"
 #include "storage/media/convert/report.h"
-
-/* The largest picture of H.264 level 5.2, beyond which few players go. */
-#define MAX_ENCODED_PIXELS (4096 * 2304)
 
 /* The busiest second is what gets reserved, so the rate has a ceiling: 12 Mb/s for 1080p30. */
 #define PEAK_BITS_PER_PIXEL 0.2
 #define LEAST_PEAK_RATE 1e6
 #define GREATEST_PEAK_RATE 60e6
+
+/* The height of PAL, the tallest picture of standard definition. */
+#define MAX_STANDARD_HEIGHT 576
 
 /* How to show a picture, from the signs in its display matrix. */
 typedef struct Turn
@@ -104,15 +104,35 @@ static bool is_rgb(const AVFrame *picture)
            (AV_PIX_FMT_FLAG_RGB | AV_PIX_FMT_FLAG_PAL);
 }
 
-static void choose_colours(AVCodecContext *encoder, const AVFrame *first)
+static void use_standard_colours(AVCodecContext *encoder)
 {
-    bool remade = needs_tone_mapping(first) || is_rgb(first);
-
     encoder->pix_fmt = AV_PIX_FMT_YUV420P;
     encoder->color_range = AVCOL_RANGE_MPEG;
-    encoder->colorspace = remade ? AVCOL_SPC_BT709 : first->colorspace;
-    encoder->color_primaries = remade ? AVCOL_PRI_BT709 : first->color_primaries;
-    encoder->color_trc = remade ? AVCOL_TRC_BT709 : first->color_trc;
+    encoder->colorspace = AVCOL_SPC_BT709;
+    encoder->color_primaries = AVCOL_PRI_BT709;
+    encoder->color_trc = AVCOL_TRC_BT709;
+}
+
+static void choose_colours(AVCodecContext *encoder, const AVFrame *first)
+{
+    use_standard_colours(encoder);
+    if (needs_tone_mapping(first) || is_rgb(first))
+        return;
+    encoder->colorspace = first->colorspace;
+    encoder->color_primaries = first->color_primaries;
+    encoder->color_trc = first->color_trc;
+}
+
+/* A picture that names no matrix has BT.601 if it is small, as players assume. */
+static bool needs_standard_matrix(const AVFrame *picture, const AVCodecContext *encoder)
+{
+    if (is_rgb(picture))
+        return true;
+    if (encoder->colorspace != AVCOL_SPC_BT709 || needs_tone_mapping(picture))
+        return false;
+    if (picture->colorspace == AVCOL_SPC_UNSPECIFIED)
+        return picture->height <= MAX_STANDARD_HEIGHT;
+    return picture->colorspace != AVCOL_SPC_BT709;
 }
 
 /* Reordering delays decoding by two frames, which is too long where frames may be sparse. */
@@ -124,15 +144,25 @@ static bool suits_reordering(const AVCodecContext *encoder, const AVStream *stre
            fabs(av_q2d(stream->avg_frame_rate) / rate - 1) < 0.01;
 }
 
+static AVCodecContext *allocate_encoder(const char *library)
+{
+    const AVCodec *codec = avcodec_find_encoder_by_name(library);
+
+    if (codec == NULL)
+        fail_on_system("the video must be converted, but FFmpeg was built without %s", library);
+    return allocated(avcodec_alloc_context3(codec));
+}
+
+static void set_options(AVCodecContext *encoder, const char *options)
+{
+    require(av_opt_set_from_string(encoder->priv_data, options, NULL, "=", " "),
+            "set up the video encoder");
+}
+
 AVCodecContext *picture_encoder_create(AVFormatContext *format, AVStream *stream,
                                        const AVFrame *first)
 {
-    const AVCodec *codec = avcodec_find_encoder_by_name("libx264");
-
-    if (codec == NULL)
-        fail_on_system("the video must be converted, but FFmpeg was built without libx264");
-
-    AVCodecContext *encoder = allocated(avcodec_alloc_context3(codec));
+    AVCodecContext *encoder = allocate_encoder("libx264");
     Geometry upright = upright_geometry(stream, first);
     double scale = fmin(1, sqrt(MAX_ENCODED_PIXELS / ((double)upright.width * upright.height)));
 
@@ -152,15 +182,46 @@ AVCodecContext *picture_encoder_create(AVFormatContext *format, AVStream *stream
     encoder->rc_buffer_size = (int)encoder->rc_max_rate;
 
     /* The transcoder places every keyframe. Without force-cfr, the header would claim 90 kHz. */
-    require(av_opt_set_from_string(encoder->priv_data,
-                                   "preset=veryfast crf=21 forced-idr=1 "
-                                   "x264-params=keyint=infinite:scenecut=0:force-cfr=1",
-                                   NULL, "=", " "),
-            "set up the video encoder");
+    set_options(encoder, "preset=veryfast crf=21 forced-idr=1 "
+                         "x264-params=keyint=infinite:scenecut=0:force-cfr=1");
     return encoder;
 }
 
-/* A picture whose shape changes in mid-stream keeps that shape, between black bars. */
+/* Left alone, x265 starts a thread for every core and writes its settings into every keyframe. */
+static void set_hevc_options(AVCodecContext *encoder)
+{
+    char options[200];
+
+    (void)snprintf(options, sizeof(options),
+                   "preset=ultrafast crf=24 forced-idr=1 x265-params=keyint=-1:scenecut=0:"
+                   "open-gop=0:bframes=0:info=0:log-level=none:pools=%d",
+                   codec_thread_count(encoder->width, encoder->height));
+    set_options(encoder, options);
+}
+
+AVCodecContext *picture_encoder_for_profile(const Profile *profile)
+{
+    bool hevc = profile->video_codec == AV_CODEC_ID_HEVC;
+    AVCodecContext *encoder = allocate_encoder(hevc ? "libx265" : "libx264");
+
+    encoder->width = profile->width;
+    encoder->height = profile->height;
+    encoder->sample_aspect_ratio = (AVRational){1, 1};
+    encoder->framerate = profile->frame_rate;
+    encoder->time_base = av_inv_q(profile->frame_rate);
+    use_standard_colours(encoder);
+    encoder->max_b_frames = 0;
+    encoder->rc_max_rate = profile->video_rate;
+    encoder->rc_buffer_size = profile->video_rate;
+    if (hevc)
+        set_hevc_options(encoder);
+    else
+        set_options(encoder, "preset=veryfast crf=21 forced-idr=1 "
+                             "x264-params=keyint=infinite:scenecut=0:force-cfr=1:stitchable=1");
+    return encoder;
+}
+
+/* A picture of another shape than the encoder's keeps its own, between black bars. */
 static void describe_fitting(AVBPrint *filters, Geometry upright, const AVCodecContext *encoder)
 {
     double shape = av_q2d(upright.pixel_shape) * upright.width / upright.height;
@@ -192,7 +253,7 @@ void picture_describe_filters(AVBPrint *filters, const AVStream *stream, const A
     av_bprintf(filters, "%s%s%s", turn.transposed ? ",transpose=cclock_flip" : "",
                turn.mirrored ? ",hflip" : "", turn.flipped ? ",vflip" : "");
     describe_fitting(filters, upright_geometry(stream, picture), encoder);
-    if (is_rgb(picture))
+    if (needs_standard_matrix(picture, encoder))
         av_bprintf(filters, ":out_color_matrix=bt709");
     if (needs_tone_mapping(picture))
         av_bprintf(filters, ",zscale=t=linear:npl=100,format=gbrpf32le,zscale=p=bt709,"

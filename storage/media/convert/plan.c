@@ -147,6 +147,7 @@ static void add_track(Plan *plan, const AVStream *stream)
     track->stream_index = stream->index;
     track->is_picture = is_picture(stream);
     track->source_codec = stream->codecpar->codec_id;
+    track->encoded_as = track->is_picture ? AV_CODEC_ID_H264 : AV_CODEC_ID_AAC;
     track->why_converted =
         track->is_picture ? why_convert_picture(stream) : why_convert_sound(stream);
     read_language(stream, track->language);
@@ -193,7 +194,7 @@ void plan_make(Plan *plan, AVFormatContext *format)
     for (unsigned i = 0; i < format->nb_streams; i++)
         fail_if_encrypted(format->streams[i]);
 
-    plan->track_count = 0;
+    *plan = (Plan){0};
     if (picture != NULL)
     {
         check_picture(picture);
@@ -205,6 +206,26 @@ void plan_make(Plan *plan, AVFormatContext *format)
     add_sound_tracks(plan, format, room, true);
     add_sound_tracks(plan, format, room, false);
     fail_if_empty(plan);
+}
+
+void plan_for_profile(Plan *plan, const Profile *profile)
+{
+    enum AVCodecID codecs[] = {profile->video_codec, profile->audio_codec};
+
+    *plan = (Plan){.is_derived = true, .indexes_every_key = true};
+    for (size_t i = 0; i < FF_ARRAY_ELEMS(codecs); i++)
+        if (codecs[i] != AV_CODEC_ID_NONE)
+            plan->tracks[plan->track_count++] = (Track){
+                .is_picture = avcodec_get_type(codecs[i]) == AVMEDIA_TYPE_VIDEO,
+                .encoded_as = codecs[i],
+                .language = "und",
+                .why_converted = "the profile asks for it",
+            };
+}
+
+int plan_first_sound(const Plan *plan)
+{
+    return plan->tracks[0].is_picture ? 1 : 0;
 }
 
 void plan_leave_out(Plan *plan, int track_number)
@@ -223,9 +244,15 @@ int plan_find_track(const Plan *plan, int stream_index)
     return -1;
 }
 
+AVStream *track_stream(const Track *track, const AVFormatContext *format)
+{
+    if ((unsigned)track->stream_index >= format->nb_streams ||
+        format->streams[track->stream_index]->codecpar->codec_id != track->source_codec)
+        fail_on_file("the file changed while it was being read");
+    return format->streams[track->stream_index];
+}
+
 enum AVCodecID track_codec(const Track *track)
 {
-    if (track->why_converted == NULL)
-        return track->source_codec;
-    return track->is_picture ? AV_CODEC_ID_H264 : AV_CODEC_ID_AAC;
+    return track->why_converted == NULL ? track->source_codec : track->encoded_as;
 }

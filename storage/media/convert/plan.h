@@ -11,6 +11,7 @@
 
 #include <libavformat/avformat.h>
 
+#include "storage/media/convert/job.h"
 #include "storage/media/transport.h"
 
 #define MAX_TRACKS (1 + TRANSPORT_MAX_SOUND_TRACKS)
@@ -20,6 +21,7 @@ typedef struct Track
     int stream_index;
     bool is_picture;
     enum AVCodecID source_codec;
+    enum AVCodecID encoded_as; /* if it is converted */
     char language[4];          /* ISO 639-2, or "und" */
     const char *why_converted; /* NULL for a track that is copied */
 } Track;
@@ -29,16 +31,27 @@ typedef struct Plan
 {
     int track_count;
     Track tracks[MAX_TRACKS];
+    bool is_derived;        /* its tracks were asked for, and are not simply the source's */
+    bool indexes_every_key; /* even those that are under LEAST_KEYFRAME_GAP apart */
 } Plan;
 
 /* Gives up, naming the cause, if the source has nothing to play or is beyond the limits. */
 void plan_make(Plan *plan, AVFormatContext *format);
+
+/* The tracks have no language, so that all renditions of the profile have one PMT. */
+void plan_for_profile(Plan *plan, const Profile *profile);
+
+/* The number of the first sound track, if there is one: that is, the number of pictures. */
+int plan_first_sound(const Plan *plan);
 
 /* Removes a track that proved to be empty. */
 void plan_leave_out(Plan *plan, int track_number);
 
 /* The number of the track that a stream becomes, or -1. */
 int plan_find_track(const Plan *plan, int stream_index);
+
+/* A track's stream in any opening of the source. Gives up if the source is no longer the same. */
+AVStream *track_stream(const Track *track, const AVFormatContext *format);
 
 /* The codec of a track in the rendition. */
 enum AVCodecID track_codec(const Track *track);

@@ -6,31 +6,41 @@
 /* Beyond 7.1, channels are separate feeds or fields of sound, which have no one downmix. */
 #define MAX_MIXED_CHANNELS 8
 
-AVCodecContext *sound_encoder_create(const AVFrame *first)
+AVCodecContext *sound_encoder_for_profile(const Profile *profile)
 {
     AVCodecContext *encoder =
-        allocated(avcodec_alloc_context3(avcodec_find_encoder(AV_CODEC_ID_AAC)));
-    int channels = first->ch_layout.nb_channels;
+        allocated(avcodec_alloc_context3(avcodec_find_encoder(profile->audio_codec)));
 
-    if (channels == 1)
-    {
-        encoder->ch_layout = (AVChannelLayout)AV_CHANNEL_LAYOUT_MONO;
-        encoder->bit_rate = 96000;
-    }
-    else if (channels == 2 || channels > MAX_MIXED_CHANNELS)
-    {
-        encoder->ch_layout = (AVChannelLayout)AV_CHANNEL_LAYOUT_STEREO;
-        encoder->bit_rate = 160000;
-    }
-    else
-    {
+    /* Each codec has its own name for the surround pair of 5.1. */
+    if (profile->channels == 6 && profile->audio_codec == AV_CODEC_ID_AC3)
+        encoder->ch_layout = (AVChannelLayout)AV_CHANNEL_LAYOUT_5POINT1;
+    else if (profile->channels == 6)
         encoder->ch_layout = (AVChannelLayout)AV_CHANNEL_LAYOUT_5POINT1_BACK;
-        encoder->bit_rate = 384000;
-    }
+    else
+        av_channel_layout_default(&encoder->ch_layout, profile->channels);
+    encoder->bit_rate = profile->audio_rate;
     encoder->sample_fmt = AV_SAMPLE_FMT_FLTP;
-    encoder->sample_rate = first->sample_rate == 44100 ? 44100 : 48000;
+    encoder->sample_rate = profile->sample_rate;
     encoder->time_base = (AVRational){1, encoder->sample_rate};
     return encoder;
+}
+
+AVCodecContext *sound_encoder_create(int channels, int sample_rate)
+{
+    Profile profile = {.channels = 6, .audio_rate = 384000};
+
+    if (channels == 1)
+        profile = (Profile){.channels = 1, .audio_rate = 96000};
+    else if (channels == 2 || channels > MAX_MIXED_CHANNELS)
+        profile = (Profile){.channels = 2, .audio_rate = 160000};
+    profile.audio_codec = AV_CODEC_ID_AAC;
+    profile.sample_rate = sample_rate == 44100 ? 44100 : 48000;
+    return sound_encoder_for_profile(&profile);
+}
+
+int64_t sound_duration(const AVFrame *sound)
+{
+    return av_rescale(sound->nb_samples, TRANSPORT_HZ, sound->sample_rate);
 }
 
 void sound_describe_filters(AVBPrint *filters, const AVFrame *sound, const AVCodecContext *encoder)

@@ -1,5 +1,6 @@
 /*
- * What converted sound becomes: AAC in mono, stereo or 5.1, at 44.1 or 48 kHz.
+ * What converted sound becomes: AAC in mono, stereo or 5.1, at 44.1 or 48 kHz, unless a profile
+ * says otherwise.
  */
 #ifndef REEL_CONVERT_SOUND_ENCODING_H
 #define REEL_CONVERT_SOUND_ENCODING_H
@@ -7,8 +8,15 @@
 #include <libavcodec/avcodec.h>
 #include <libavutil/bprint.h>
 
-/* An encoder, yet to be opened, that suits a stream's first frame. */
-AVCodecContext *sound_encoder_create(const AVFrame *first);
+#include "storage/media/convert/job.h"
+
+/* An encoder, yet to be opened, that suits a source's channels and rate. */
+AVCodecContext *sound_encoder_create(int channels, int sample_rate);
+
+AVCodecContext *sound_encoder_for_profile(const Profile *profile);
+
+/* Of a decoded frame, by the transport clock. */
+int64_t sound_duration(const AVFrame *sound);
 
 /* Describes the filters, from a buffer source on, that fit frames like this to the encoder. */
 void sound_describe_filters(AVBPrint *filters, const AVFrame *sound, const AVCodecContext *encoder);

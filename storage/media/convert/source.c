@@ -7,7 +7,6 @@
 
 #include "storage/media/convert/frame.h"
 #include "storage/media/convert/report.h"
-#include "storage/media/converter.h"
 
 #define READ_BYTES (256 * 1024)
 
@@ -47,11 +46,11 @@ static void overhear_log(void *context, int level, const char *format, va_list a
         note_damage(source, message);
 }
 
-static int read_at(int64_t position, uint8_t *buffer, int size)
+static int read_at(const Source *source, int64_t position, uint8_t *buffer, int size)
 {
     ssize_t count;
 
-    while ((count = pread(CONVERTER_SOURCE_FD, buffer, size, position)) < 0)
+    while ((count = pread(source->descriptor, buffer, size, position)) < 0)
         if (errno != EINTR)
             fail_on_system("could not read the file: %m");
     return (int)count;
@@ -64,11 +63,14 @@ static int read_bytes(void *opaque, uint8_t *buffer, int size)
     if (source->position >= source->size)
         return AVERROR_EOF;
 
-    int count = read_at(source->position, buffer, size);
+    int count = read_at(source, source->position, buffer, size);
 
     source->position += count;
     source->bytes_read += count;
-    report_progress(FFMIN(source->bytes_read, source->size));
+    if (source->sets_progress)
+        report_progress(FFMIN(source->bytes_read, source->size));
+    else
+        report_headway();
     return count > 0 ? count : AVERROR_EOF;
 }
 
@@ -90,11 +92,11 @@ static int refuse_to_open(AVFormatContext *format, AVIOContext **io, const char 
     return AVERROR(EPERM);
 }
 
-static int64_t measure_file(void)
+static int64_t measure_file(int descriptor)
 {
     struct stat status;
 
-    if (fstat(CONVERTER_SOURCE_FD, &status) < 0)
+    if (fstat(descriptor, &status) < 0)
         fail_on_system("could not examine the file: %m");
     if (S_ISDIR(status.st_mode))
         fail_on_file("it is a folder, not a file");
@@ -106,10 +108,10 @@ static int64_t measure_file(void)
 }
 
 /* Text under a media file's name draws a misleading complaint from that format's demuxer. */
-static void fail_if_text(void)
+static void fail_if_text(const Source *source)
 {
     char start[512] = {0};
-    int count = read_at(0, (uint8_t *)start, sizeof(start) - 1);
+    int count = read_at(source, 0, (uint8_t *)start, sizeof(start) - 1);
 
     for (int i = 0; i < count; i++)
         if ((uint8_t)start[i] < ' ' && !av_isspace(start[i]))
@@ -125,13 +127,13 @@ static bool is_allowed(const AVInputFormat *format)
     return av_match_list(format->name, allowed_formats, ',') > 0;
 }
 
-static const AVInputFormat *recognise_format(AVIOContext *io, const char *name_hint)
+static const AVInputFormat *recognise_format(const Source *source, const char *name_hint)
 {
     const AVInputFormat *format = NULL;
-    int score = av_probe_input_buffer2(io, &format, name_hint, NULL, 0, 0);
+    int score = av_probe_input_buffer2(source->format->pb, &format, name_hint, NULL, 0, 0);
 
     if (score <= AVPROBE_SCORE_EXTENSION || !is_allowed(format))
-        fail_if_text();
+        fail_if_text(source);
     if (score < 0)
         fail_on_file("the file is not in any known format of sound or video");
     if (!is_allowed(format))
@@ -154,13 +156,15 @@ static void read_header(Source *source, const AVInputFormat *format)
                      source->damage[0] ? source->damage : av_err2str(status));
 }
 
-Source *source_open(const char *name_hint)
+static Source *open_source(int descriptor, const char *name_hint, bool sets_progress)
 {
     Source *source = allocated(av_mallocz(sizeof(Source)));
     AVFormatContext *format = allocated(avformat_alloc_context());
 
     av_log_set_callback(overhear_log);
-    source->size = measure_file();
+    source->descriptor = descriptor;
+    source->sets_progress = sets_progress;
+    source->size = measure_file(descriptor);
     source->format = format;
     format->opaque = source;
     format->pb = allocated(avio_alloc_context(allocated(av_malloc(READ_BYTES)), READ_BYTES, 0,
@@ -175,8 +179,18 @@ Source *source_open(const char *name_hint)
     format->probesize = INT64_C(64) << 20;
     format->max_analyze_duration = INT64_C(15) * AV_TIME_BASE;
 
-    read_header(source, recognise_format(format->pb, name_hint));
+    read_header(source, recognise_format(source, name_hint));
     return source;
+}
+
+Source *source_open(int descriptor, const char *name_hint)
+{
+    return open_source(descriptor, name_hint, true);
+}
+
+Source *source_open_beside(int descriptor, const char *name_hint)
+{
+    return open_source(descriptor, name_hint, false);
 }
 
 static int64_t rescale_timestamp(int64_t timestamp, AVRational time_base)

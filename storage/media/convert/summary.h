@@ -7,8 +7,22 @@
 #include "storage/media/convert/feed.h"
 #include "storage/media/convert/source.h"
 
-/* There is a feed for each track of the plan. */
-void report_summary(const Source *source, const Plan *plan, Feed *const *feeds,
-                    const MultiplexerTotals *totals);
+/* What became of one track. */
+typedef struct Outcome
+{
+    const AVCodecParameters *result;
+    AVRational frame_rate; /* these two are for a picture */
+    int64_t frame_count;
+
+    const Source *source; /* NULL for a track that is all black or silence; so is the stream */
+    const AVStream *stream;
+    int64_t damaged_count; /* packets that were of no use */
+    int64_t jumps;         /* in the source's timestamps */
+} Outcome;
+
+Outcome feed_outcome(const Feed *feed, const Source *source);
+
+/* There is an outcome for each track of the plan. */
+void report_summary(const Plan *plan, const Outcome *outcomes, const MultiplexerTotals *totals);
 
 #endif
