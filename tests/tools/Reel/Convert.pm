@@ -7,14 +7,14 @@ use Carp qw(croak);
 use Exporter 'import';
 use IPC::Run;
 use JSON::PP qw(decode_json);
-use List::Util qw(max min);
+use List::Util qw(max min pairmap);
 use PostgreSQL::Test::Utils qw(append_to_file slurp_file);
 use Reel::Rendition;
 use Reel::Test;
 use Test::More;
 
-our @EXPORT = qw(convert convert_ok decode ffmpeg_to flash_and_beep make_file marked_clip near
-    output_of plays_like probe_streams segments_play_alone);
+our @EXPORT = qw(convert convert_ok decode detect ffmpeg_to flash_and_beep make_file marked_clip
+    near output_of packet_times plays_like probe_streams segments_play_alone);
 
 sub output_of (@command)
 {
@@ -41,11 +41,13 @@ sub ffmpeg_to ($name, @arguments)
     return $path;
 }
 
-# "hint" replaces the source's name; "limits" are prlimit's.
+# "hint" replaces the source's name; "limits" are prlimit's; "settings" is a hash of the further
+# arguments, or a list of them; "sound" is the second source.
 # The result has the exit status, the outputs' paths, the facts, and a list of each other report.
 sub convert ($source, %options)
 {
     my $folder = new_folder();
+    my $settings = $options{settings} // [];
     my %result = (
         stream => "$folder/stream.ts",
         index_path => "$folder/index",
@@ -54,13 +56,14 @@ sub convert ($source, %options)
     my @command = (
         qw(prlimit --as=4294967296 --core=0),
         ($options{limits} // [])->@*,
-        converter_path(), $options{hint} // $source
+        converter_path(),
+        $options{hint} // $source,
+        ref $settings eq 'HASH' ? pairmap { "$a=$b" } %$settings : @$settings
     );
 
-    IPC::Run::run(
-        \@command, '<', $source, '>', $result{stream}, '2>',
-        '/dev/null', '3>', $result{index_path}, '4>', \$result{reports}
-    );
+    IPC::Run::run(\@command, '<', $source, '>', $result{stream}, '2>',
+        '/dev/null', '3>', $result{index_path}, '4>', \$result{reports},
+        $options{sound} ? ('5<', $options{sound}) : ());
     $result{status} = $? & 127 ? 'signal ' . ($? & 127) : $? >> 8;
     for (split /\n/, $result{reports})
     {
@@ -69,7 +72,8 @@ sub convert ($source, %options)
         push $result{$kind}->@*, $text;
         $result{facts}{$1} = $2 if /^fact (\S+) (.*)/;
     }
-    $result{index} = read_index($result{index_path}) if $result{status} eq '0';
+    $result{index} = read_index($result{index_path})
+        if $result{status} eq '0' && -s $result{index_path};
     return \%result;
 }
 
@@ -192,6 +196,33 @@ sub flash_and_beep ($path)
 
     croak "$path has no flash, or not a beep for each" if !@flashes || @flashes != @beeps;
     return map { $beeps[$_] - $flashes[$_] } keys @flashes;
+}
+
+# When black and silence begin and end in a rendition, to a tenth of a second from its start.
+sub detect ($path)
+{
+    my @command = (
+        qw(ffmpeg -nostdin -nostats -i),
+        "file:$path", qw(-vf blackdetect=d=0.1 -af silencedetect=n=0.02:d=0.1 -f null -)
+    );
+
+    IPC::Run::run(\@command, \undef, '>&', \my $log) or croak "could not play $path";
+    return {
+        map {
+            $_ => [map { 0 + sprintf '%.1f', $_ } $log =~ /${_}_(?:start|end): ?([-\d.e]+)/g]
+        } qw(black silence)
+    };
+}
+
+# The shown times of a file's frames, in the order of the file, under "video" and "audio".
+sub packet_times ($path)
+{
+    my $listing = output_of(
+        qw(ffprobe -v error -show_entries), 'packet=codec_type,pts_time',
+        qw(-of csv=p=0), "file:$path"
+    );
+
+    return { map { $_ => [$listing =~ /^$_,([-\d.]+)/mg] } qw(video audio) };
 }
 
 1;
