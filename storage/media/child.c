@@ -10,7 +10,6 @@
 #include "storage/media/child.h"
 #include "storage/media/converter.h"
 
-#define CONVERTER_SOUND_FD 5
 #define FD_COUNT (CONVERTER_SOUND_FD + 1)
 #define NICENESS 10
 
