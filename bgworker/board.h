@@ -5,6 +5,7 @@
 #ifndef REEL_BOARD_H
 #define REEL_BOARD_H
 
+#include "bgworker/link.h"
 #include "storage/disk/owner.h"
 
 #define MOST_VOLUMES 1024
@@ -17,9 +18,9 @@ typedef struct BoardDisk
 
 typedef struct BoardStream
 {
-    int64 request; /* or zero */
-    int64 program; /* or zero */
-    int64 placement;
+    BookingKind kind;
+    int64 subject;
+    int64 placement; /* of the part that is playing */
     int64 starts_us;
     int64 position_us;
     int64 bytes_sent;

@@ -44,16 +44,23 @@ static void receive_reports(void)
 
 static bool store_report(const Report *report)
 {
+    Parameter subject = int8_parameter(report->subject);
     Parameter status = text_parameter(report->status);
     Parameter reason = text_parameter(report->reason);
     Parameter late_units = int8_parameter(report->late_units);
 
-    if (report->request != 0)
-        return row_bool(query("SELECT reel.record_request($1, $2, $3, $4)",
-                              int8_parameter(report->request), status, reason, late_units),
+    if (report->kind == BOOKING_REQUEST)
+        return row_bool(query("SELECT reel.record_request($1, $2, $3, $4)", subject, status, reason,
+                              late_units),
                         0, 1);
-    (void)query("SELECT reel.record_showing($1, $2, $3, $4, $5)", int8_parameter(report->program),
-                status, reason, late_units, int8_parameter(report->start_round));
+    if (report->kind == BOOKING_PROGRAM)
+        (void)query("SELECT reel.record_showing($1, $2, $3, $4, $5)", subject, status, reason,
+                    late_units, instant_parameter(report->start_us));
+    else
+        (void)query("SELECT reel.record_on_channel($1, $2, $3, $4, $5, $6, $7, $8)", subject,
+                    status, reason, late_units, instant_parameter(report->start_us),
+                    instant_parameter(report->end_us), int8_parameter(report->item),
+                    int8_parameter(report->clip));
     return true;
 }
 

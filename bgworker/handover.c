@@ -4,6 +4,7 @@
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
+#include "bgworker/booking.h"
 #include "bgworker/handover.h"
 #include "bgworker/placement.h"
 #include "bgworker/query.h"
@@ -17,14 +18,15 @@
 typedef struct SentBooking
 {
     int64 id;
-    int64 placement;
-    bool of_program;
+    BookingKind kind;
+    int32 placement_count;
+    int64 *placements;
 } SentBooking;
 
 typedef struct SentPlacement
 {
     int64 id;
-    int64 booking_count;
+    int64 use_count;
 } SentPlacement;
 
 /* What the streamer has been sent over the present link. */
@@ -34,6 +36,7 @@ static struct
     bool everything;
     HTAB *bookings;
     HTAB *placements;
+    MemoryContext memory;
     int64 documents_expire_us;
 } sent;
 
@@ -41,6 +44,9 @@ void handover_begin(Link *link)
 {
     hash_destroy(sent.bookings);
     hash_destroy(sent.placements);
+    if (sent.memory == NULL)
+        sent.memory = AllocSetContextCreate(TopMemoryContext, "sent plans", ALLOCSET_SMALL_SIZES);
+    MemoryContextReset(sent.memory);
     sent.link = link;
     sent.everything = false;
     sent.bookings = table_by_id("sent bookings", sizeof(SentBooking));
@@ -79,33 +85,54 @@ static void use_placement(int64 id)
         send_message(MESSAGE_PLACEMENT, packed.data, packed.len);
         pfree(packed.data);
         placement = hash_search(sent.placements, &id, HASH_ENTER, NULL);
-        placement->booking_count = 0;
+        placement->use_count = 0;
     }
-    placement->booking_count++;
+    placement->use_count++;
 }
 
 static void release_placement(int64 id)
 {
     SentPlacement *placement = hash_search(sent.placements, &id, HASH_FIND, NULL);
 
-    if (--placement->booking_count > 0)
+    if (--placement->use_count > 0)
         return;
     hash_search(sent.placements, &id, HASH_REMOVE, NULL);
     send_message(MESSAGE_FORGET_PLACEMENT, &id, sizeof(id));
 }
 
-static void send_booking(const Booking *booking)
+static void release_placements(const SentBooking *entry)
 {
+    for (int32 i = 0; i < entry->placement_count; i++)
+        release_placement(entry->placements[i]);
+    pfree(entry->placements);
+    if (entry->kind != BOOKING_REQUEST)
+        sent.documents_expire_us = 0;
+}
+
+static void send_booking(StringInfo message)
+{
+    const Booking *booking = (const Booking *)message->data;
+    SentBooking fresh = {booking->id, booking->kind, 0,
+                         MemoryContextAlloc(sent.memory, booking->part_count * sizeof(int64))};
     SentBooking *entry;
     bool known;
 
-    use_placement(booking->placement);
-    send_message(MESSAGE_BOOKING, booking, sizeof(*booking));
+    for (int32 i = 0; i < booking->part_count; i++)
+    {
+        int64 placement = booked_parts(booking)[i].placement;
+
+        if (placement == 0)
+            continue;
+        use_placement(placement);
+        fresh.placements[fresh.placement_count++] = placement;
+    }
+    send_message(MESSAGE_BOOKING, message->data, message->len);
+
     entry = hash_search(sent.bookings, &booking->id, HASH_ENTER, &known);
     if (known)
-        release_placement(entry->placement);
-    *entry = (SentBooking){booking->id, booking->placement, booking->program != 0};
-    if (entry->of_program)
+        release_placements(entry);
+    *entry = fresh;
+    if (booking->kind != BOOKING_REQUEST)
         sent.documents_expire_us = 0;
 }
 
@@ -115,51 +142,25 @@ static void withdraw_booking(int64 id)
 
     if (entry == NULL)
         return;
-    if (entry->of_program)
-        sent.documents_expire_us = 0;
     send_message(MESSAGE_WITHDRAW_BOOKING, &id, sizeof(id));
-    release_placement(entry->placement);
+    release_placements(entry);
     hash_search(sent.bookings, &id, HASH_REMOVE, NULL);
-}
-
-static Booking booking_in_row(SPITupleTable *rows, uint64 row)
-{
-    Booking booking = {
-        .id = row_int64(rows, row, 1),
-        .placement = row_int64(rows, row, 2),
-        .request = row_int64(rows, row, 3),
-        .program = row_int64(rows, row, 4),
-        .first_round = row_int64(rows, row, 5),
-        .period = row_int64(rows, row, 6),
-        .runs = row_is_null(rows, row, 7) ? PG_INT64_MAX : row_int64(rows, row, 7),
-        .steps = row_int64(rows, row, 8),
-        .window_rounds = row_int32(rows, row, 9),
-        .starts_us = row_int64(rows, row, 12) + POSTGRES_EPOCH_US,
-        .join_by_us = row_int64(rows, row, 13) + POSTGRES_EPOCH_US,
-        .was_playing = row_bool(rows, row, 14),
-        .late_units = row_int64(rows, row, 15),
-        .peak_rate = row_int64(rows, row, 16),
-        .hls = row_bool(rows, row, 17),
-    };
-
-    strlcpy(booking.destination, row_text(rows, row, 10), sizeof(booking.destination));
-    strlcpy(booking.token, row_text(rows, row, 11), sizeof(booking.token));
-    return booking;
 }
 
 static void send_bookings(void)
 {
     SPITupleTable *rows =
         query("SELECT * FROM reel.bookings_to_hand_over($1)", bool_parameter(!sent.everything));
+    StringInfoData message;
 
+    initStringInfo(&message);
     for (uint64 row = 0; row < rows->numvals; row++)
     {
-        Booking booking = booking_in_row(rows, row);
-
-        if (booking.placement == 0)
-            withdraw_booking(booking.id);
+        resetStringInfo(&message);
+        if (booking_pack(rows, row, &message))
+            send_booking(&message);
         else
-            send_booking(&booking);
+            withdraw_booking(row_int64(rows, row, 1));
     }
 }
 

@@ -19,9 +19,11 @@ struct Lane
 {
     char token[TOKEN_LENGTH];
     Booking booking;
-    Source *source; /* NULL once it has ended */
+    Script script;  /* with no parts while it is pending, or once it has ended */
     Stream *stream; /* from its first round until it ends */
+    bool has_ended;
     Reader reader;
+    bool seeking;  /* to booking.seek_us, which no viewer has been sent yet */
     Report report; /* the last one sent */
 };
 
@@ -39,12 +41,12 @@ Lane *lanes_find(const char *token)
 
 bool lane_has_ended(const Lane *lane)
 {
-    return lane->source == NULL;
+    return lane->has_ended;
 }
 
-const MediaIndex *lane_index(const Lane *lane)
+const Script *lane_script(const Lane *lane)
 {
-    return &lane->source->placement->index;
+    return lane->script.part_count > 0 ? &lane->script : NULL;
 }
 
 static void report(Lane *lane, const char *status, const char *reason)
@@ -53,7 +55,7 @@ static void report(Lane *lane, const char *status, const char *reason)
 
     if (strcmp(lane->report.status, status) == 0 && lane->report.late_units == late_units)
         return;
-    lane->report = (Report){.request = lane->booking.request, .late_units = late_units};
+    lane->report.late_units = late_units;
     strlcpy(lane->report.status, status, sizeof(lane->report.status));
     strlcpy(lane->report.reason, reason, sizeof(lane->report.reason));
     reports_add(&lane->report);
@@ -70,10 +72,13 @@ static void let_go(Lane *lane)
 {
     if (lane->stream != NULL)
         stream_close(lane->stream);
-    if (lane->source != NULL)
-        source_release(lane->source);
+    for (int32 i = 0; i < lane->script.part_count; i++)
+        source_release(lane->script.parts[i].source);
+    if (lane->script.parts != NULL)
+        pfree(lane->script.parts);
     lane->stream = NULL;
-    lane->source = NULL;
+    lane->script = (Script){0};
+    lane->has_ended = true;
 }
 
 static void end(Lane *lane, const char *status, const char *reason)
@@ -82,21 +87,45 @@ static void end(Lane *lane, const char *status, const char *reason)
     let_go(lane);
 }
 
-void lanes_book(const Booking *booking, Source *source)
+static bool write_script(Script *script, const Booking *booking)
+{
+    script->parts = palloc(booking->part_count * sizeof(Part));
+    for (int32 i = 0; i < booking->part_count; i++)
+    {
+        const BookedPart *booked = &booked_parts(booking)[i];
+        Source *source = sources_find(booked->placement);
+
+        if (source != NULL && booked->end_keyframe == 0 && booking->part_count == 1)
+            script_set_whole(script, source_part(source, 0, 0));
+        else if (source != NULL &&
+                 placement_has_cut(source->placement, booked->first_keyframe, booked->end_keyframe))
+            script_append(script, source_part(source, booked->first_keyframe, booked->end_keyframe),
+                          script->length_us);
+        else
+            return false;
+    }
+    return true;
+}
+
+void lanes_book(const Booking *booking)
 {
     bool known;
     Lane *lane = hash_search(lanes, booking->token, HASH_ENTER, &known);
 
-    if (known)
-        return;
+    if (!known)
+    {
+        memset(&lane->booking, 0, sizeof(Lane) - offsetof(Lane, booking));
+        lane->report = (Report){.kind = BOOKING_REQUEST,
+                                .subject = booking->subject,
+                                .late_units = booking->late_units,
+                                .status = "accepted"};
+    }
+    lane->seeking |= booking->seek_count != lane->booking.seek_count;
     lane->booking = *booking;
-    lane->source = source == NULL ? NULL : source_hold(source);
-    lane->stream = NULL;
-    lane->reader = READER_NONE_YET;
-    lane->report = (Report){
-        .request = booking->request, .late_units = booking->late_units, .status = "accepted"};
+    if (lane->has_ended || lane_script(lane) != NULL || booking->part_count == 0)
+        return;
 
-    if (source == NULL)
+    if (!write_script(&lane->script, booking))
         end(lane, "failed", "the placement of its clip is damaged");
     else if (booking->was_playing)
         end(lane, "failed", "the streamer was restarted while it played");
@@ -125,74 +154,69 @@ void lanes_report_all(void)
             reports_add(&lane->report);
 }
 
-/* The rotation */
-
-static const Geometry *geometry_of(const Lane *lane)
-{
-    return &lane->source->placement->map.geometry;
-}
-
-/* The rounds after which the lane is at the same disk again. See reel.lane_demands. */
-static int64 cycle_of(const Lane *lane)
-{
-    const Geometry *geometry = geometry_of(lane);
-    bool rotates =
-        geometry->columns == geometry->unit_count || geometry->columns % column_step(geometry) == 0;
-
-    return (int64)geometry->stride * (rotates ? column_step(geometry) : 1);
-}
+/* Reading */
 
 static int64 end_round(const Lane *lane)
 {
-    return lane->booking.first_round + lane->booking.steps * geometry_of(lane)->stride;
+    return lane->booking.first_round + lane->booking.rounds;
 }
 
-/* How far a read of the next unit in some round is behind that of a viewer who came on time. */
+static bool has_read_all(const Lane *lane)
+{
+    return lane->stream->next_step == lane->script.step_count;
+}
+
+/* How far a read of the next step in some round is behind that of a viewer who came on time. */
 static int64 rounds_behind(const Lane *lane, int64 round)
 {
-    return round - lane->booking.first_round -
-           (int64)lane->stream->next_unit * geometry_of(lane)->stride;
+    return round - lane->booking.first_round - stream_next_step(lane->stream).round;
 }
 
-static int64 origin_if_read_in(const Lane *lane, int64 round)
+static bool has_room(const Lane *lane)
 {
-    return lane->booking.starts_us + rounds_behind(lane, round) * ROUND_US;
+    return lane->stream->figures.memory + step_memory(stream_next_step(lane->stream)) <=
+           lane->booking.memory;
 }
 
 static void read_if_in_phase(Lane *lane, int64 round)
 {
     Stream *stream = lane->stream;
-    int64 into_round_us = lane->booking.starts_us % ROUND_US;
-    int units_booked = into_round_us == 0 ? 2 : 3;
+    int64 due_us = (round + 1) * ROUND_US + lane->booking.starts_us % ROUND_US + DUE_WITHIN_US;
+    int64 behind = has_read_all(lane) ? 0 : rounds_behind(lane, round);
 
-    if (stream->next_unit == geometry_of(lane)->unit_count || round >= end_round(lane) ||
-        stream->buffer_count >= units_booked || rounds_behind(lane, round) % cycle_of(lane) != 0)
+    if (round >= end_round(lane) || behind % lane->booking.cycle != 0)
         return;
-    stream_postpone(stream, origin_if_read_in(lane, round));
-    if (!stream_read_next(stream, (round + 1) * ROUND_US + into_round_us + DUE_WITHIN_US, true))
-        stream_count_late(stream, 1);
+    while (!has_read_all(lane) && rounds_behind(lane, round) == behind && has_room(lane))
+    {
+        stream_postpone(stream, lane->booking.starts_us + behind * ROUND_US);
+        if (!stream_read_next(stream, due_us, true))
+        {
+            stream_count_late(stream, 1);
+            return;
+        }
+    }
 }
 
-/* The soonest clock on which the held units play, and then those that the lane goes on to read. */
-static int64 soonest_origin(const Lane *lane, int32 unit)
+/* Releases from the stream's next round on, as soon as the lane's reads can keep that up. */
+static void play(Lane *lane)
 {
-    int64 cycle = cycle_of(lane);
-    int64 stride = geometry_of(lane)->stride;
+    const Script *script = &lane->script;
     int64 missed_us = wall_clock_us() - DUE_WITHIN_US - lane->booking.starts_us;
-    int64 least_behind = (missed_us + ROUND_US - 1) / ROUND_US - unit * stride;
+    int64 behind = (Max(missed_us, 0) + ROUND_US - 1) / ROUND_US - lane->stream->next_round;
+
+    /* A unit that plays for several rounds may be read that many, less one, ahead of its time. */
+    int64 leeway = script->part_count == 1 ? script->parts[0].map->geometry.stride - 1 : 0;
     int64 round = loop.round + 1;
 
-    if (lane->stream->next_unit == geometry_of(lane)->unit_count)
-        return lane->booking.starts_us + Max(least_behind, 0) * ROUND_US;
-
-    /*
-     * The first unit must be on its way before its buffer is needed for that read. A unit that
-     * plays for several rounds may be read that many rounds, less one, ahead of its time.
-     */
-    while (rounds_behind(lane, round) % cycle != 0 ||
-           rounds_behind(lane, round) + stride - 1 < least_behind)
-        round++;
-    return lane->booking.starts_us + Max(rounds_behind(lane, round), least_behind) * ROUND_US;
+    if (!has_read_all(lane))
+    {
+        /* What is held must be on its way before its memory is needed for the next read. */
+        while (rounds_behind(lane, round) % lane->booking.cycle != 0 ||
+               rounds_behind(lane, round) + leeway < behind)
+            round++;
+        behind = Max(behind, rounds_behind(lane, round));
+    }
+    stream_pace(lane->stream, lane->booking.starts_us + behind * ROUND_US);
 }
 
 /* Readers */
@@ -205,8 +229,21 @@ static Outlet *oldest_outlet(Stream *stream)
 
 static void move_to(Stream *stream, int64 position)
 {
-    if (position < stream->index->size)
-        stream_skip_to(stream, unit_map_unit_at(stream->map, position));
+    if (position < stream_end(stream))
+        stream_skip_to(stream, script_step_at(stream->script, position));
+}
+
+static int64 cue(Stream *stream, Keyframe keyframe)
+{
+    stream_withhold(stream);
+    move_to(stream, keyframe.offset);
+    stream_rewind(stream, keyframe.time_us / ROUND_US);
+    return keyframe.offset;
+}
+
+static Keyframe sought_keyframe(const Lane *lane)
+{
+    return script_keyframe_at_time(&lane->script, lane->booking.seek_us);
 }
 
 static void change_reader(Lane *lane, Reader reader)
@@ -224,13 +261,15 @@ Stream *lane_admit_viewer(Lane *lane, int64 *position)
         return NULL;
     change_reader(lane, READER_VIEWER);
 
-    *position = 0;
-    if (wall_clock_us() > lane->booking.join_by_us)
-        *position = media_index_keyframe(
-                        stream->index, media_index_keyframe_before(stream->index, stream->left_at))
-                        .offset;
-    move_to(stream, *position);
-    stream_pace(stream, soonest_origin(lane, unit_map_unit_at(stream->map, *position)));
+    if (lane->seeking)
+        *position = cue(stream, sought_keyframe(lane));
+    else if (wall_clock_us() <= lane->booking.join_by_us)
+        *position = cue(stream, script_keyframe_before(&lane->script, 0));
+    else
+        *position = cue(stream, script_keyframe_before(&lane->script, stream->left_at));
+    lane->seeking = false;
+    if (!lane->booking.paused)
+        play(lane);
     return stream;
 }
 
@@ -262,7 +301,7 @@ static const char *reason_to_finish(const Lane *lane)
     const Booking *booking = &lane->booking;
     int64 now_us = wall_clock_us();
     int64 idle_us = now_us - stream->left_us;
-    bool reached_end = stream->left_at == stream->index->size;
+    bool reached_end = stream->left_at == stream_end(stream);
     int64 patience_us = booking->join_by_us - booking->starts_us;
 
     if (lane->reader == READER_NONE_YET)
@@ -270,13 +309,26 @@ static const char *reason_to_finish(const Lane *lane)
 
     /* An HLS player keeps no connection, so a pause looks the same as leaving. */
     if (lane->reader == READER_HLS && reached_end)
-        return idle_us > stream->index->longest_segment_us + ROUND_US ? "" : NULL;
-    if (lane->reader == READER_HLS)
-        patience_us = (booking->steps - stream->map->geometry.unit_count) *
-                      stream->map->geometry.stride * ROUND_US;
+        return idle_us > lane->script.longest_segment_us + ROUND_US ? "" : NULL;
+    if (lane->reader == READER_HLS || booking->paused)
+        patience_us = booking->rounds * ROUND_US - lane->script.length_us;
     if (reached_end)
         return "";
     return idle_us > patience_us ? "the viewer left" : NULL;
+}
+
+/* A viewer jumps only when it has had all that was released, since that ends with a whole frame. */
+static void steer_viewer(Lane *lane, Outlet *viewer)
+{
+    Stream *stream = lane->stream;
+
+    if (viewer == NULL || lane->booking.paused || lane->seeking)
+        stream_withhold(stream);
+    if (viewer != NULL && lane->seeking && viewer->position >= stream->released)
+    {
+        viewer->position = cue(stream, sought_keyframe(lane));
+        lane->seeking = false;
+    }
 }
 
 static void run_round(Lane *lane, int64 round)
@@ -298,17 +350,20 @@ static void run_round(Lane *lane, int64 round)
         end(lane, "finished", "the viewer used up the pause budget");
     else
     {
-        if (outlet == NULL && lane->reader == READER_VIEWER)
-            stream_withhold(stream);
+        if (lane->reader == READER_VIEWER)
+            steer_viewer(lane, outlet);
         move_to(stream, outlet != NULL ? outlet->position : stream->left_at);
         read_if_in_phase(lane, round);
+        if (lane->reader == READER_VIEWER && outlet != NULL && stream->pacing == PACING_WITHHELD &&
+            !lane->booking.paused && !lane->seeking)
+            play(lane);
     }
 }
 
 /* A lane cannot end in its first round, since a viewer who is waiting for it has yet to enter. */
 static void begin(Lane *lane, int64 round)
 {
-    lane->stream = stream_open(lane->source, &lane->booking, lane->booking.starts_us);
+    lane->stream = stream_open(&lane->script, &lane->booking, lane->booking.starts_us);
     read_if_in_phase(lane, round);
 }
 
@@ -320,7 +375,7 @@ void lanes_run_round(int64 round)
     hash_seq_init(&scan, lanes);
     while ((lane = hash_seq_search(&scan)) != NULL)
     {
-        if (lane_has_ended(lane) || round < lane->booking.first_round)
+        if (lane_script(lane) == NULL || round < lane->booking.first_round)
             continue;
         if (lane->stream == NULL)
             begin(lane, round);

@@ -1,9 +1,10 @@
 /*
  * Lanes: the streams of on-demand requests.
  *
- * A lane is one phase of its placement's rotation, booked for somewhat longer than the clip. A unit
- * is read only in a round in which the lane is at that unit's disk, and only when the buffer has
- * room. A viewer who comes late, pauses or seeks therefore just lets booked reads go by.
+ * A lane is booked for somewhat longer than its script, and repeats itself every `cycle` rounds:
+ * on striped disks it is one phase of their rotation. So any round's steps can be read a whole
+ * number of cycles earlier or later than they would be on time, whenever the buffer has room.
+ * A viewer who comes late, pauses or seeks therefore just lets booked reads go by.
  *
  * A request has one reader at a time. A newcomer takes over, since players often connect twice.
  */
@@ -16,8 +17,8 @@ typedef struct Lane Lane;
 
 void lanes_init(void);
 
-/* A lane that is known already goes on as it is. A NULL source makes it fail. */
-void lanes_book(const Booking *booking, Source *source);
+/* A lane that is playing already goes on, but for a pause or a seek that the booking asks for. */
+void lanes_book(const Booking *booking);
 void lanes_withdraw(const char *token);
 
 /* For a new conductor, which may have missed reports. */
@@ -30,8 +31,8 @@ Lane *lanes_find(const char *token);
 
 bool lane_has_ended(const Lane *lane);
 
-/* Of a lane that has not ended. */
-const MediaIndex *lane_index(const Lane *lane);
+/* Of a lane that has not ended. NULL while its request is pending. */
+const Script *lane_script(const Lane *lane);
 
 /*
  * Each prepares the lane for a reader, and gives the stream to attach to, or NULL before the

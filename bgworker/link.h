@@ -18,42 +18,92 @@ typedef enum MessageKind
     MESSAGE_VOLUMES,          /* an array of VolumeSpec */
     MESSAGE_PLACEMENT,        /* a packed placement, ahead of the first booking of it */
     MESSAGE_FORGET_PLACEMENT, /* its id */
-    MESSAGE_BOOKING,          /* a Booking, new or changed */
+    MESSAGE_BOOKING,          /* a Booking, new or changed, and what follows it */
     MESSAGE_WITHDRAW_BOOKING, /* its id */
     MESSAGE_DOCUMENT,         /* a path, a content type and a body, each ending in a zero byte */
     MESSAGE_CAUGHT_UP,        /* the count of commits that the messages so far cover */
     MESSAGE_REPORT,           /* a Report; the one message that goes to the conductor */
 } MessageKind;
 
-/* A row of reel.bookings, with what the streamer needs of its request. */
+typedef enum BookingKind
+{
+    BOOKING_REQUEST,
+    BOOKING_PROGRAM,
+    BOOKING_CHANNEL,
+} BookingKind;
+
+/* A row of reel.booking_parts. */
+typedef struct BookedPart
+{
+    int64 placement; /* zero if a channel's part has no rendition yet */
+    int32 first_keyframe;
+    int32 end_keyframe; /* zero for a whole clip, which is not spliced */
+
+    /* For channels. The parts of one item come together, and those of the filler first. */
+    int64 clip;
+    int64 length_us;
+    int64 item;
+    int64 item_start_us;
+    int64 item_end_us;
+    bool looped;
+} BookedPart;
+
+/*
+ * A row of reel.bookings, with what the streamer needs of the thing that it is for. In a message
+ * it is followed by its parts, and for a channel by the index and the bytes of its blank.
+ */
 typedef struct Booking
 {
     int64 id;
-    int64 placement;
-    int64 request; /* or zero */
-    int64 program; /* or zero */
+    BookingKind kind;
+    int64 subject; /* the id of the request, program or channel */
+    int32 part_count;
     int64 first_round;
-    int64 period;
-    int64 runs; /* INT64_MAX for no end */
-    int64 steps;
+    int64 memory;
     int64 peak_rate;
-    int32 window_rounds;
-    bool hls;
-    char destination[DESTINATION_BYTES];
 
+    /* For requests. One that is pending has no parts. */
     char token[TOKEN_LENGTH + 1];
+    int64 rounds;
+    int64 cycle;
     int64 starts_us;
     int64 join_by_us;
     bool was_playing;
     int64 late_units;
+    bool paused;
+    int64 seek_us;
+    int64 seek_count;
+
+    /* For programs. */
+    int64 period;
+    int64 runs; /* INT64_MAX for no end */
+
+    /* For programs and channels. */
+    int32 window_rounds;
+    bool hls;
+    char destination[DESTINATION_BYTES];
+
+    /* For channels. */
+    int32 reads;
+    int64 longest_segment_us;
+    int32 blank_index_size;
+    int32 blank_size;
 } Booking;
 
-/* The state of a request, or something that happened to a showing. */
+static inline const BookedPart *booked_parts(const Booking *booking)
+{
+    return (const BookedPart *)(booking + 1);
+}
+
+/* The state of a request, or something that happened to a showing or on a channel. */
 typedef struct Report
 {
-    int64 request; /* or zero */
-    int64 program; /* or zero */
-    int64 start_round;
+    BookingKind kind;
+    int64 subject;
+    int64 start_us; /* of the showing, or of the channel's part */
+    int64 end_us;   /* of the part, once it has ended */
+    int64 item;
+    int64 clip;
     int64 late_units;
     char status[16];
     char reason[REASON_BYTES];

@@ -103,6 +103,34 @@ Placement *placement_unpack(const char *packed, Size size)
     return NULL;
 }
 
+Placement *placement_in_memory(const char *index, Size index_size, const char *bytes, Size size)
+{
+    Placement *placement = palloc0(sizeof(Placement));
+
+    placement->packed = memcpy(palloc(index_size + size), index, index_size);
+    placement->bytes = memcpy(placement->packed + index_size, bytes, size);
+    placement->map.geometry = (Geometry){LAYOUT_CLUSTERED, 0, 1, 1, 1};
+    placement->map.units = palloc0(sizeof(Unit));
+    placement->map.units[0].size = (int64)size;
+    if (media_index_open(&placement->index, placement->packed, index_size) &&
+        placement->index.size == (int64)size)
+        return placement;
+    placement_free(placement);
+    return NULL;
+}
+
+Part placement_part(const Placement *placement, int32 first_keyframe, int32 end_keyframe)
+{
+    return (Part){.cut = {&placement->index, first_keyframe, end_keyframe}, .map = &placement->map};
+}
+
+bool placement_has_cut(const Placement *placement, int32 first_keyframe, int32 end_keyframe)
+{
+    return first_keyframe >= 0 && first_keyframe < end_keyframe &&
+           end_keyframe <= placement->index.keyframe_count &&
+           cut_length_us((Cut){&placement->index, first_keyframe, end_keyframe}) > 0;
+}
+
 void placement_free(Placement *placement)
 {
     pfree(placement->map.units);

@@ -8,8 +8,8 @@
 #include "lib/stringinfo.h"
 #include "utils/array.h"
 
-#include "storage/disk/layout.h"
 #include "storage/disk/volume.h"
+#include "storage/script.h"
 
 typedef struct Placement
 {
@@ -17,6 +17,7 @@ typedef struct Placement
     MediaIndex index;
     UnitMap map;
     VolumeSpec *volumes; /* one for each strip */
+    const char *bytes;   /* the rendition itself, if it is on no volume */
     char *packed;
 } Placement;
 
@@ -27,6 +28,12 @@ Layout layout_named(const char *name);
 
 /* Copies the bytes. NULL if the rows that they came from do not agree with each other. */
 Placement *placement_unpack(const char *packed, Size size);
+
+/* A rendition that is kept in memory, as one unit. NULL if the index is not that of the bytes. */
+Placement *placement_in_memory(const char *index, Size index_size, const char *bytes, Size size);
+
+Part placement_part(const Placement *placement, int32 first_keyframe, int32 end_keyframe);
+bool placement_has_cut(const Placement *placement, int32 first_keyframe, int32 end_keyframe);
 
 void placement_free(Placement *placement);
 

@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "bgworker/channel.h"
 #include "bgworker/delivery/documents.h"
 #include "bgworker/lane.h"
 #include "bgworker/plans.h"
@@ -10,8 +11,10 @@
 typedef struct KnownBooking
 {
     int64 id;
-    char token[TOKEN_LENGTH + 1]; /* empty for a program's */
-    bool confirmed;               /* by the present link */
+    BookingKind kind;
+    int64 subject;
+    char token[TOKEN_LENGTH + 1];
+    bool confirmed; /* by the present link */
 } KnownBooking;
 
 static HTAB *bookings;
@@ -26,6 +29,7 @@ void plans_init(void)
     sources_init();
     lanes_init();
     showings_init();
+    channels_init();
 }
 
 bool plans_cover(uint64 commit_count)
@@ -39,10 +43,12 @@ static void withdraw(int64 id)
 
     if (known == NULL)
         return;
-    if (known->token[0] != '\0')
+    if (known->kind == BOOKING_REQUEST)
         lanes_withdraw(known->token);
-    else
+    else if (known->kind == BOOKING_PROGRAM)
         showings_withdraw(id);
+    else
+        channels_withdraw(known->subject);
     hash_search(bookings, &id, HASH_REMOVE, NULL);
 }
 
@@ -50,16 +56,20 @@ static void book(const Booking *booking)
 {
     KnownBooking *known = hash_search(bookings, &booking->id, HASH_FIND, NULL);
 
-    if (known != NULL && strcmp(known->token, booking->token) != 0)
+    /* Ids are used again when the extension is dropped and made anew. */
+    if (known != NULL && (known->kind != booking->kind || known->subject != booking->subject ||
+                          strcmp(known->token, booking->token) != 0))
         withdraw(booking->id);
     known = hash_search(bookings, &booking->id, HASH_ENTER, NULL);
+    *known = (KnownBooking){booking->id, booking->kind, booking->subject, "", true};
     strlcpy(known->token, booking->token, sizeof(known->token));
-    known->confirmed = true;
 
-    if (booking->request != 0)
-        lanes_book(booking, sources_find(booking->placement));
+    if (booking->kind == BOOKING_REQUEST)
+        lanes_book(booking);
+    else if (booking->kind == BOOKING_PROGRAM)
+        showings_book(booking);
     else
-        showings_book(booking, sources_find(booking->placement));
+        channels_book(booking);
 }
 
 /* Everything plays on until the new conductor has had its say. */

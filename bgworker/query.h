@@ -4,6 +4,7 @@
 
 #include "catalog/pg_type.h"
 #include "executor/spi.h"
+#include "utils/timestamp.h"
 
 typedef struct Parameter
 {
@@ -35,5 +36,8 @@ bool row_is_null(SPITupleTable *rows, uint64 row, int column);
 
 /* Between timestamptz and the clock that rounds follow. */
 #define POSTGRES_EPOCH_US ((POSTGRES_EPOCH_JDATE - UNIX_EPOCH_JDATE) * USECS_PER_DAY)
+
+#define instant_parameter(us)                                                                      \
+    ((Parameter){TIMESTAMPTZOID, TimestampTzGetDatum((us)-POSTGRES_EPOCH_US), false})
 
 #endif

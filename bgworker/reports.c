@@ -5,7 +5,8 @@
 #include "bgworker/reports.h"
 #include "bgworker/shared.h"
 
-/* Past this, news of showings is lost. A request's is bounded by the number of requests. */
+/* Past this, news of showings and channels is lost. A request's is bounded by the number of
+ * requests. */
 #define MOST_WAITING 100000
 
 typedef struct WaitingReport
@@ -21,7 +22,7 @@ void reports_add(const Report *report)
 {
     WaitingReport *entry;
 
-    if (waiting_count >= MOST_WAITING && report->request == 0)
+    if (waiting_count >= MOST_WAITING && report->kind != BOOKING_REQUEST)
         return;
     entry = palloc(sizeof(WaitingReport));
     entry->report = *report;

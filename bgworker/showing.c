@@ -1,7 +1,7 @@
 #include "postgres.h"
 
+#include "bgworker/broadcast.h"
 #include "bgworker/delivery/datagrams.h"
-#include "bgworker/delivery/hls.h"
 #include "bgworker/loop.h"
 #include "bgworker/reports.h"
 #include "bgworker/showing.h"
@@ -50,7 +50,7 @@ static bool airing_has(const Airing *airing, ShowingKey key)
 {
     int64 run = run_from(airing, key.start_round);
 
-    return airing->booking.program == key.program && run < airing->booking.runs &&
+    return airing->booking.subject == key.program && run < airing->booking.runs &&
            start_of_run(airing, run) == key.start_round;
 }
 
@@ -89,9 +89,9 @@ static bool can_be_joined(ShowingKey key, bool by_hls)
     if (showing == NULL || showing->state != SHOWING_PLAYING)
         return false;
     if (by_hls)
-        return hls_has_live_playlist(stream->index, stream_start(stream), stream->released);
-    return stream->released < stream->index->size &&
-           showing_join_position(showing) < stream->index->size;
+        return broadcast_has_playlist(stream);
+    return stream->released < stream_end(stream) &&
+           broadcast_join_position(stream) < stream_end(stream);
 }
 
 int64 showings_current(int64 program, int64 channel, bool by_hls)
@@ -106,7 +106,7 @@ int64 showings_current(int64 program, int64 channel, bool by_hls)
     {
         int64 first;
 
-        if (airing->booking.program != program)
+        if (airing->booking.subject != program)
             continue;
         first = run_from(airing, loop.round + 1 - placement_rounds(airing->source->placement));
         for (int64 run = first; run < Min(airing->booking.runs, first + 2 * channel_count(airing));
@@ -129,8 +129,9 @@ int64 showings_current(int64 program, int64 channel, bool by_hls)
 
 static void report(const Showing *showing, const char *status)
 {
-    Report report = {.program = showing->key.program,
-                     .start_round = showing->key.start_round,
+    Report report = {.kind = BOOKING_PROGRAM,
+                     .subject = showing->key.program,
+                     .start_us = showing->key.start_round * ROUND_US,
                      .late_units = showing->stream->figures.late_units};
 
     strlcpy(report.status, status, sizeof(report.status));
@@ -143,6 +144,7 @@ static void close_showing(Showing *showing)
     if (showing->state == SHOWING_PLAYING)
         report(showing, "cancelled");
     stream_close(showing->stream);
+    source_release(showing->source);
     hash_search(showings, &showing->key, HASH_REMOVE, NULL);
 }
 
@@ -169,8 +171,9 @@ void showings_withdraw(int64 booking)
     hash_search(airings, &booking, HASH_REMOVE, NULL);
 }
 
-void showings_book(const Booking *booking, Source *source)
+void showings_book(const Booking *booking)
 {
+    Source *source = sources_find(booked_parts(booking)->placement);
     Airing *airing = hash_search(airings, &booking->id, HASH_FIND, NULL);
 
     /* Ids are used again when the extension is dropped and made anew. */
@@ -193,38 +196,40 @@ void showings_book(const Booking *booking, Source *source)
     close_showings(booking->id, airing);
 }
 
-/* The unit that is read in a round or was last before it. It may be past the last one. */
-static int64 unit_of_round(const Showing *showing, int64 round)
+/* The last step that is to be read by a round. */
+static int64 step_of_round(const Showing *showing, int64 round)
 {
-    return (round + 1 - showing->key.start_round) / showing->stream->map->geometry.stride;
+    const Geometry *geometry = &showing->source->placement->map.geometry;
+
+    return Min((round + 1 - showing->key.start_round) / geometry->stride, geometry->unit_count - 1);
 }
 
 static void open_showing(const Airing *airing, int64 start_round, int64 round)
 {
-    ShowingKey key = {airing->booking.program, start_round};
+    ShowingKey key = {airing->booking.subject, start_round};
     bool known;
     Showing *showing = hash_search(showings, &key, HASH_ENTER, &known);
     Stream *stream;
 
     if (known)
         return;
-    stream = stream_open(airing->source, &airing->booking, start_round * ROUND_US);
+    stream = stream_open(&airing->source->whole, &airing->booking, start_round * ROUND_US);
     *showing = (Showing){.key = key,
                          .booking = airing->booking.id,
                          .window_rounds = airing->booking.window_rounds,
                          .hls = airing->booking.hls,
+                         .source = source_hold(airing->source),
                          .stream = stream};
     if (start_round + MOST_UNITS_TO_CATCH_UP <= round)
     {
-        stream_skip_to(stream, (int32)Min(unit_of_round(showing, round),
-                                          stream->map->geometry.unit_count - 1));
+        stream_skip_to(stream, step_of_round(showing, round));
         showing->state = SHOWING_PLAYING;
         report(showing, "resumed");
     }
     stream_pace(stream, start_round * ROUND_US);
     if (airing->booking.destination[0] != '\0')
-        datagrams_start(stream, airing->booking.destination, key.program,
-                        showing_channel(airing, start_round), showing_join_position(showing));
+        datagrams_start(stream, airing->booking.destination, showing_channel(airing, start_round),
+                        broadcast_join_position(stream));
 }
 
 static void open_due_showings(Airing *airing, int64 round)
@@ -238,78 +243,23 @@ static void open_due_showings(Airing *airing, int64 round)
         open_showing(airing, start_of_run(airing, airing->next_run++), round);
 }
 
-int64 showing_join_position(const Showing *showing)
-{
-    const Stream *stream = showing->stream;
-    const MediaIndex *index = stream->index;
-    int64 playing = media_index_offset_at(index, Max(stream->next_round - 1, 0) * ROUND_US);
-
-    if (showing->state == SHOWING_FINISHED)
-        return index->size;
-    for (int32 number = media_index_keyframe_before(index, playing); number < index->keyframe_count;
-         number++)
-        if (media_index_keyframe(index, number).offset >= stream_start(stream))
-            return media_index_keyframe(index, number).offset;
-    return index->size;
-}
-
-/* Gives up the units before one. Those who had all that there was go on at the next keyframe. */
-static void skip_gap(Showing *showing, int32 unit)
-{
-    Stream *stream = showing->stream;
-    int64 released = stream->released;
-    dlist_mutable_iter iter;
-
-    stream_count_late(stream, unit - stream->next_unit);
-    stream_skip_to(stream, unit);
-    dlist_foreach_modify (iter, &stream->outlets)
-    {
-        Outlet *outlet = dlist_container(Outlet, node, iter.cur);
-        int64 position = showing_join_position(showing);
-
-        if (outlet->kind == OUTLET_SEGMENT || position == outlet->end)
-            outlet->drop(outlet);
-        else if (outlet->position >= released || outlet->kind == OUTLET_DATAGRAMS)
-            outlet->position = position;
-    }
-}
-
 static void read_due_units(Showing *showing, int64 round)
 {
     Stream *stream = showing->stream;
-    const Geometry *geometry = &stream->map->geometry;
-    int32 last = (int32)Min(unit_of_round(showing, round), geometry->unit_count - 1);
+    int64 last = step_of_round(showing, round);
 
     /* A disk that has stalled is given no more, or its streams would drain the pool. */
     if (stream->reading_count > 1)
         return;
-    if (stream->failure[0] != '\0' || last - stream->next_unit > MOST_UNITS_TO_CATCH_UP)
-        skip_gap(showing, Max(last, stream->next_unit));
+    if (stream->failure[0] != '\0' || last - stream->next_step > MOST_UNITS_TO_CATCH_UP)
+        broadcast_skip_to(stream, Max(last, stream->next_step));
 
-    while (stream->next_unit <= last)
+    while (stream->next_step <= last)
     {
-        int64 plays_in = showing->key.start_round + (int64)stream->next_unit * geometry->stride;
+        int64 plays_in = showing->key.start_round + stream_next_step(stream).round;
 
         if (!stream_read_next(stream, plays_in * ROUND_US + DUE_WITHIN_US, plays_in == round + 1))
             break;
-    }
-}
-
-static void drop_what_has_expired(Showing *showing, int64 round)
-{
-    Stream *stream = showing->stream;
-    int64 rounds_expired = round - showing->key.start_round - showing->window_rounds;
-    int64 oldest = Min(rounds_expired / stream->map->geometry.stride, stream->next_unit);
-    dlist_mutable_iter iter;
-
-    if (oldest > unit_map_unit_at(stream->map, stream_start(stream)))
-        stream_skip_to(stream, (int32)oldest);
-    dlist_foreach_modify (iter, &stream->outlets)
-    {
-        Outlet *outlet = dlist_container(Outlet, node, iter.cur);
-
-        if (outlet->position < stream_start(stream))
-            outlet->drop(outlet);
     }
 }
 
@@ -328,7 +278,7 @@ static void report_progress(Showing *showing, int64 round)
         report(showing, "late");
     }
     if (showing->state == SHOWING_PLAYING &&
-        round >= showing->key.start_round + placement_rounds(stream->source->placement))
+        round >= showing->key.start_round + placement_rounds(showing->source->placement))
     {
         showing->state = SHOWING_FINISHED;
         report(showing, "finished");
@@ -337,8 +287,7 @@ static void report_progress(Showing *showing, int64 round)
 
 static void run_round(Showing *showing, int64 round)
 {
-    int64 end_round =
-        showing->key.start_round + placement_rounds(showing->stream->source->placement);
+    int64 end_round = showing->key.start_round + placement_rounds(showing->source->placement);
 
     stream_check_deadlines(showing->stream);
     report_progress(showing, round);
@@ -346,7 +295,8 @@ static void run_round(Showing *showing, int64 round)
         close_showing(showing);
     else
     {
-        drop_what_has_expired(showing, round);
+        broadcast_expire(showing->stream,
+                         round - showing->key.start_round - showing->window_rounds);
         read_due_units(showing, round);
     }
 }

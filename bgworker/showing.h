@@ -2,8 +2,7 @@
  * Showings: the streams of programs. An airing is one booking's series of them.
  *
  * A showing follows the clock alone, watched or not, so one that is found in mid-course, as after
- * a restart, goes on from where the clock says. It keeps the units that it has sent for its
- * booking's window, from which HLS is served; a viewer who falls out of that is dropped.
+ * a restart, goes on from where the clock says. It is a broadcast: see broadcast.h.
  *
  * A showing is known by its program and the round in which it starts to play. Showings that overlap
  * take turns on the program's channels: see showing_channel.
@@ -28,6 +27,7 @@ typedef struct Showing
     int64 booking;
     int32 window_rounds;
     bool hls;
+    Source *source;
     Stream *stream;
     enum
     {
@@ -41,7 +41,7 @@ typedef struct Showing
 void showings_init(void);
 
 /* Showings that the changed booking no longer holds are ended. */
-void showings_book(const Booking *booking, Source *source);
+void showings_book(const Booking *booking);
 void showings_withdraw(int64 booking);
 
 void showings_run_round(int64 round);
@@ -56,8 +56,5 @@ bool showing_is_to_come(ShowingKey key);
  * joined now, or else the next. NO_SHOWING if there is none.
  */
 int64 showings_current(int64 program, int64 channel, bool by_hls);
-
-/* The keyframe at which a viewer who comes now begins, or the clip's size if none is left. */
-int64 showing_join_position(const Showing *showing);
 
 #endif

@@ -16,12 +16,31 @@ void sources_init(void)
     known_sources = table_by_id("sources", sizeof(KnownSource));
 }
 
+Source *source_create(Placement *placement)
+{
+    int width = placement->map.geometry.width;
+    Source *source = palloc0(offsetof(Source, disks) + width * sizeof(Disk *));
+
+    source->placement = placement;
+    for (int strip = 0; strip < width; strip++)
+        source->disks[strip] = disk_acquire(&placement->volumes[strip]);
+    source->whole.parts = &source->whole_part;
+    script_set_whole(&source->whole, source_part(source, 0, 0));
+    return source;
+}
+
+Part source_part(Source *source, int32 first_keyframe, int32 end_keyframe)
+{
+    Part part = placement_part(source->placement, first_keyframe, end_keyframe);
+
+    part.source = source_hold(source);
+    return part;
+}
+
 void sources_add(const char *packed, Size size)
 {
     Placement *placement = placement_unpack(packed, size);
     KnownSource *known;
-    Source *source;
-    int width;
 
     if (placement == NULL)
     {
@@ -29,15 +48,9 @@ void sources_add(const char *packed, Size size)
                 errmsg("a placement does not agree with its index, and cannot be played"));
         return;
     }
-    width = placement->map.geometry.width;
-    source = palloc0(offsetof(Source, disks) + width * sizeof(Disk *));
-    source->placement = placement;
-    for (int strip = 0; strip < width; strip++)
-        source->disks[strip] = disk_acquire(&placement->volumes[strip]);
-
     sources_forget(placement->id);
     known = hash_search(known_sources, &placement->id, HASH_ENTER, NULL);
-    known->source = source_hold(source);
+    known->source = source_create(placement);
 }
 
 void sources_forget(int64 id)

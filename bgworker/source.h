@@ -8,6 +8,8 @@
 typedef struct Source
 {
     Placement *placement;
+    Script whole; /* of the clip from end to end, which holds no reference */
+    Part whole_part;
     int references;
     Disk *disks[FLEXIBLE_ARRAY_MEMBER]; /* one for each strip */
 } Source;
@@ -23,6 +25,12 @@ void sources_forget_all(void);
 
 /* NULL if it is unknown. */
 Source *sources_find(int64 id);
+
+/* Takes a placement over, and gives a source that is held once. */
+Source *source_create(Placement *placement);
+
+/* A part whose `source` is this one, held. */
+Part source_part(Source *source, int32 first_keyframe, int32 end_keyframe);
 
 Source *source_hold(Source *source);
 void source_release(Source *source);

@@ -13,7 +13,14 @@ typedef struct HeldUnit
 {
     dlist_node node;
     Stream *stream;
-    const Unit *unit;
+    Source *source;
+    int64 step;
+    int32 unit;
+    int64 skipped;
+    int64 offset;
+    int64 size;
+    bool spliced;
+    Splice splice;
     PoolBuffer *buffer;
     int64 due_us;
     int pieces_unread;
@@ -42,19 +49,17 @@ static void on_timer(evutil_socket_t fd, short what, void *stream)
     release_and_feed(stream);
 }
 
-Stream *stream_open(Source *source, const Booking *booking, int64 starts_us)
+Stream *stream_open(const Script *script, const Booking *booking, int64 starts_us)
 {
     Stream *stream = palloc0(sizeof(Stream));
 
-    stream->source = source_hold(source);
-    stream->index = &source->placement->index;
-    stream->map = &source->placement->map;
+    stream->script = script;
     stream->peak_rate = booking->peak_rate;
-    stream->figures = (BoardStream){.request = booking->request,
-                                    .program = booking->program,
-                                    .placement = booking->placement,
+    stream->figures = (BoardStream){.kind = booking->kind,
+                                    .subject = booking->subject,
                                     .starts_us = starts_us,
                                     .late_units = booking->late_units};
+    stream->next_round = script->parts[0].time_us / ROUND_US;
     stream->stagger_us = (int32)(stream_count++ * STAGGER_STEP_US % STAGGER_SPAN_US);
     stream->timer = loop_new_event(-1, 0, on_timer, stream);
     dlist_init(&stream->units);
@@ -66,21 +71,19 @@ Stream *stream_open(Source *source, const Booking *booking, int64 starts_us)
 /* The last buffer to come back from a disk frees a stream that was closed meanwhile. */
 static void free_if_idle(Stream *stream)
 {
-    if (!stream->closed || stream->buffer_count > 0)
-        return;
-    source_release(stream->source);
-    pfree(stream);
+    if (stream->closed && stream->reading_count == 0)
+        pfree(stream);
 }
 
 static void free_unit(HeldUnit *held)
 {
-    held->stream->buffer_count--;
     held->stream->figures.memory -= held->buffer->page_count * PAGE_BYTES;
     pool_return(pool, held->buffer);
+    source_release(held->source);
     pfree(held);
 }
 
-static void drop_units_before(Stream *stream, int32 unit)
+static void drop_steps(Stream *stream, int64 from, int64 until)
 {
     dlist_mutable_iter iter;
 
@@ -88,8 +91,10 @@ static void drop_units_before(Stream *stream, int32 unit)
     {
         HeldUnit *held = dlist_container(HeldUnit, node, iter.cur);
 
-        if (held->unit - stream->map->units >= unit)
+        if (held->step >= until)
             break;
+        if (held->step < from)
+            continue;
         dlist_delete(&held->node);
         held->dropped = true;
         if (held->pieces_unread == 0)
@@ -100,7 +105,7 @@ static void drop_units_before(Stream *stream, int32 unit)
 void stream_close(Stream *stream)
 {
     stream_drop_outlets(stream);
-    drop_units_before(stream, PG_INT32_MAX);
+    drop_steps(stream, 0, PG_INT64_MAX);
     event_free(stream->timer);
     dlist_delete(&stream->node);
     stream_count--;
@@ -138,19 +143,55 @@ void stream_check_deadlines(Stream *stream)
     }
 }
 
+/* Works out how far the stream is ready, and forgets the failure of a unit that has gone. */
+static void survey_units(Stream *stream)
+{
+    bool has_failed = false;
+    dlist_iter iter;
+
+    stream->ready = stream_start(stream);
+    dlist_foreach (iter, &stream->units)
+    {
+        HeldUnit *held = dlist_container(HeldUnit, node, iter.cur);
+
+        if (held->ready && held->offset == stream->ready)
+            stream->ready += held->size;
+        has_failed |= !held->ready && held->pieces_unread == 0;
+    }
+    if (!has_failed)
+        stream->failure[0] = '\0';
+}
+
+static bool is_intact(const HeldUnit *held)
+{
+    const Placement *placement = held->source->placement;
+    const Unit *unit = &placement->map.units[held->unit];
+
+    return placement->bytes != NULL ||
+           buffer_checksum(held->buffer, unit->size, placement->id) == unit->checksum;
+}
+
+static void splice_record(const void *splice, uint8_t *packet)
+{
+    splice_packet(splice, packet);
+}
+
 static void accept_unit(HeldUnit *held)
 {
     Stream *stream = held->stream;
-    int64 placement = stream->source->placement->id;
 
-    held->ready = held->error == 0 && buffer_checksum(held->buffer, held->unit->size, placement) ==
-                                          held->unit->checksum;
+    held->ready = held->error == 0 && is_intact(held);
     if (!held->ready)
-        snprintf(stream->failure, sizeof(stream->failure), "could not read unit %d: %s",
-                 (int)(held->unit - stream->map->units),
+        snprintf(stream->failure, sizeof(stream->failure), "could not read unit %d: %s", held->unit,
                  held->error != 0 ? volume_strerror(held->error) : "Its checksum is wrong");
-    if (!held->ready || wall_clock_us() > held->due_us)
+    else if (held->spliced)
+        buffer_edit(held->buffer, held->skipped, held->size, TS_PACKET_BYTES, splice_record,
+                    &held->splice);
+
+    /* A channel reads far enough ahead to put something else in the place of what fails. */
+    if ((!held->ready && !stream->script->endless) || wall_clock_us() > held->due_us)
         mark_late(held);
+    survey_units(stream);
     release_and_feed(stream);
 }
 
@@ -181,7 +222,7 @@ static void on_piece_read(DiskJob *job)
 
 static void read_piece(HeldUnit *held, const Piece *piece, bool booked)
 {
-    Disk *disk = held->stream->source->disks[piece->strip];
+    Disk *disk = held->source->disks[piece->strip];
     int most_parts = (int)pages_for(piece->size) + 1;
     DiskJob *job = palloc(sizeof(DiskJob) + most_parts * sizeof(struct iovec));
 
@@ -198,80 +239,115 @@ static void read_piece(HeldUnit *held, const Piece *piece, bool booked)
         disk_use_slack(disk, job);
 }
 
+static void read_unit(HeldUnit *held, bool booked)
+{
+    const Placement *placement = held->source->placement;
+    int piece_count = held->pieces_unread;
+
+    if (placement->bytes != NULL)
+    {
+        buffer_fill(held->buffer, placement->bytes, placement->index.size);
+        finish_piece(held, 0);
+        return;
+    }
+    for (int i = 0; i < piece_count; i++)
+    {
+        Piece piece;
+
+        if (unit_map_piece(&placement->map, held->unit, i, &piece))
+            read_piece(held, &piece, booked);
+        else
+            finish_piece(held, ENXIO);
+    }
+}
+
+Step stream_next_step(const Stream *stream)
+{
+    return script_step(stream->script, stream->next_step);
+}
+
 bool stream_read_next(Stream *stream, int64 due_us, bool booked)
 {
-    int32 number = stream->next_unit;
-    int piece_count = pieces_per_unit(&stream->map->geometry);
-    PoolBuffer *buffer = pool_take(pool, piece_count * unit_map_piece_size(stream->map, number));
+    Step step = stream_next_step(stream);
+    PoolBuffer *buffer = pool_take(pool, step_memory(step));
     HeldUnit *held;
 
     if (buffer == NULL)
         return false;
     held = palloc(sizeof(HeldUnit));
     *held = (HeldUnit){.stream = stream,
-                       .unit = &stream->map->units[number],
+                       .source = source_hold(step.part->source),
+                       .step = stream->next_step++,
+                       .unit = step.unit,
+                       .skipped = step.skipped,
+                       .offset = step.offset,
+                       .size = step.size,
+                       .spliced = step.part->spliced,
+                       .splice = step.part->splice,
                        .buffer = buffer,
                        .due_us = due_us,
-                       .pieces_unread = piece_count};
+                       .pieces_unread = pieces_per_unit(&step.part->map->geometry)};
     dlist_push_tail(&stream->units, &held->node);
-    stream->next_unit++;
-    stream->buffer_count++;
     stream->reading_count++;
     stream->figures.memory += buffer->page_count * PAGE_BYTES;
-
-    for (int i = 0; i < piece_count; i++)
-    {
-        Piece piece;
-
-        if (unit_map_piece(stream->map, number, i, &piece))
-            read_piece(held, &piece, booked);
-        else
-            finish_piece(held, ENXIO);
-    }
+    read_unit(held, booked);
     return true;
 }
 
-static int32 first_unit(const Stream *stream)
+/* NULL if none is held. */
+static const HeldUnit *oldest_unit(const Stream *stream)
 {
-    const HeldUnit *held;
+    dlist_head *units = unconstify(dlist_head *, &stream->units);
 
-    if (dlist_is_empty(unconstify(dlist_head *, &stream->units)))
-        return stream->next_unit;
-    held = dlist_container(HeldUnit, node, stream->units.head.next);
-    return (int32)(held->unit - stream->map->units);
+    return dlist_is_empty(units) ? NULL : dlist_head_element(HeldUnit, node, units);
 }
 
 int64 stream_start(const Stream *stream)
 {
-    int32 unit = first_unit(stream);
-
-    return unit < stream->map->geometry.unit_count ? stream->map->units[unit].offset
-                                                   : stream->index->size;
+    if (oldest_unit(stream) != NULL)
+        return oldest_unit(stream)->offset;
+    return stream->next_step < stream->script->step_count ? stream_next_step(stream).offset
+                                                          : stream->script->size;
 }
 
-static void release_from_start(Stream *stream)
+int64 stream_end(const Stream *stream)
 {
-    stream->released = stream_start(stream);
-    stream->next_round = (int64)first_unit(stream) * stream->map->geometry.stride;
+    return stream->script->endless ? PG_INT64_MAX : stream->script->size;
 }
 
-void stream_skip_to(Stream *stream, int32 unit)
+void stream_skip_to(Stream *stream, int64 step)
 {
-    bool is_elsewhere = unit < first_unit(stream) || unit > stream->next_unit;
+    int64 first = oldest_unit(stream) != NULL ? oldest_unit(stream)->step : stream->next_step;
+    bool is_elsewhere = step < first || step > stream->next_step;
 
-    drop_units_before(stream, is_elsewhere ? PG_INT32_MAX : unit);
+    drop_steps(stream, 0, is_elsewhere ? PG_INT64_MAX : step);
     if (is_elsewhere)
-        stream->next_unit = unit;
-    if (unit == stream->next_unit)
-        stream->failure[0] = '\0';
-    if (is_elsewhere || stream->next_round < (int64)unit * stream->map->geometry.stride)
-        release_from_start(stream);
+        stream->next_step = step;
+    survey_units(stream);
+    if (!is_elsewhere && stream->released >= stream_start(stream))
+        return;
+    stream->released = stream_start(stream);
+    if (step < stream->script->step_count)
+        stream->next_round = script_step(stream->script, step).round;
+}
+
+void stream_fit_script(Stream *stream)
+{
+    stream->next_step = Min(stream->next_step, stream->script->step_count);
+    drop_steps(stream, stream->next_step, PG_INT64_MAX);
+    if (!dlist_is_empty(&stream->units))
+    {
+        HeldUnit *held = dlist_tail_element(HeldUnit, node, &stream->units);
+
+        held->size = Min(held->size, stream->script->size - held->offset);
+    }
+    survey_units(stream);
 }
 
 /* Releasing */
 
 /* Searching from the newest unit finds those that are playing at once, however long the window. */
-static HeldUnit *held_unit_at(const Stream *stream, int32 unit)
+static HeldUnit *held_unit_at(const Stream *stream, int64 offset)
 {
     dlist_iter iter;
 
@@ -279,7 +355,7 @@ static HeldUnit *held_unit_at(const Stream *stream, int32 unit)
     {
         HeldUnit *held = dlist_container(HeldUnit, node, iter.cur);
 
-        if (held->unit == &stream->map->units[unit])
+        if (held->offset <= offset)
             return held;
     }
     return NULL;
@@ -287,39 +363,37 @@ static HeldUnit *held_unit_at(const Stream *stream, int32 unit)
 
 static bool release_next_round(Stream *stream, int64 now_us)
 {
-    const Geometry *geometry = &stream->map->geometry;
-    int64 unit = stream->next_round / geometry->stride;
-    HeldUnit *held = unit < stream->next_unit ? held_unit_at(stream, (int32)unit) : NULL;
-    int64 begins_us = stream->origin_us + stream->next_round * ROUND_US;
+    const Script *script = stream->script;
+    int64 time_us = stream->next_round * ROUND_US;
+    int64 begins_us = stream->origin_us + time_us;
+    int64 end = script_offset_at(script, time_us + ROUND_US);
 
-    if (stream->pacing == PACING_WITHHELD || held == NULL || !held->ready)
+    if (time_us + (script->endless ? ROUND_US : 1) > script->length_us || end > stream->ready)
         return false;
-    if (stream->pacing == PACING_BY_CLOCK)
+    if (now_us < begins_us + stream->stagger_us)
     {
-        if (now_us < begins_us + stream->stagger_us)
-        {
-            loop_set_timer(stream->timer, begins_us + stream->stagger_us);
-            return false;
-        }
-        if (now_us > Max(begins_us, stream->paced_since_us) + DUE_WITHIN_US)
-            mark_late(held);
+        loop_set_timer(stream->timer, begins_us + stream->stagger_us);
+        return false;
     }
+    if (end > stream->released && now_us > Max(begins_us, stream->paced_since_us) + DUE_WITHIN_US)
+        mark_late(held_unit_at(stream, end - 1));
 
     stream->next_round++;
-    stream->released = Min(media_index_offset_at(stream->index, stream->next_round * ROUND_US),
-                           held->unit->offset + held->unit->size);
+    stream->released = Max(stream->released, end);
     return true;
 }
 
 static void release_and_feed(Stream *stream)
 {
     int64 now_us = wall_clock_us();
-    int64 before = stream->next_round;
+    int64 before = stream->released;
     dlist_mutable_iter iter;
 
-    while (release_next_round(stream, now_us))
+    if (stream->pacing == PACING_AS_READ)
+        stream->released = stream->ready;
+    while (stream->pacing == PACING_BY_CLOCK && release_next_round(stream, now_us))
         continue;
-    if (stream->next_round == before)
+    if (stream->released == before)
         return;
     dlist_foreach_modify (iter, &stream->outlets)
     {
@@ -345,8 +419,14 @@ void stream_pace(Stream *stream, int64 origin_us)
     stream->pacing = PACING_BY_CLOCK;
     stream->origin_us = origin_us;
     stream->paced_since_us = wall_clock_us();
-    release_from_start(stream);
     release_and_feed(stream);
+}
+
+void stream_rewind(Stream *stream, int64 round)
+{
+    stream_withhold(stream);
+    stream->released = stream_start(stream);
+    stream->next_round = round;
 }
 
 void stream_postpone(Stream *stream, int64 origin_us)
@@ -399,11 +479,11 @@ int outlet_parts(const Outlet *outlet, int64 size, struct iovec *parts, int most
 
     while (position < end && count < most)
     {
-        const HeldUnit *held = held_unit_at(stream, unit_map_unit_at(stream->map, position));
-        int64 until = Min(end, held->unit->offset + held->unit->size);
+        const HeldUnit *held = held_unit_at(stream, position);
+        int64 until = Min(end, held->offset + held->size);
 
-        count += buffer_parts(held->buffer, position - held->unit->offset, until - position,
-                              parts + count, most - count);
+        count += buffer_parts(held->buffer, held->skipped + position - held->offset,
+                              until - position, parts + count, most - count);
         position = until;
     }
     return count;
@@ -426,10 +506,26 @@ bool stream_has_bandwidth_for_viewer(const Stream *stream)
     {
         const Stream *other = dlist_container(Stream, node, iter.cur);
 
-        if (other->released < other->index->size)
+        if (other->released < stream_end(other))
             rate += (double)other->peak_rate * Max(other->figures.viewers, 1);
     }
     return rate <= settings.network_rate;
+}
+
+static BoardStream figures_of(const Stream *stream)
+{
+    const Script *script = stream->script;
+    const Source *source = script_part_at(script, stream->released - 1)->source;
+    BoardStream figures = stream->figures;
+
+    figures.placement = source->placement->id;
+    if (stream->pacing == PACING_AS_READ)
+        figures.position_us = script_keyframe_before(script, stream->left_at).time_us;
+    else if (script->endless)
+        figures.position_us = stream->next_round * ROUND_US - figures.starts_us;
+    else
+        figures.position_us = Min(stream->next_round * ROUND_US, script->length_us);
+    return figures;
 }
 
 void streams_write_board(Board *board)
@@ -441,14 +537,13 @@ void streams_write_board(Board *board)
     board->pool_peak = pool_peak_bytes(pool);
     dlist_foreach (iter, &streams)
     {
-        Stream *stream = dlist_container(Stream, node, iter.cur);
+        const Stream *stream = dlist_container(Stream, node, iter.cur);
 
         /* A showing that has ended stays open for HLS viewers, but is not running. */
-        if (board->stream_count == most ||
-            (stream->figures.program != 0 &&
-             wall_clock_us() > stream->origin_us + stream->index->length_us))
-            continue;
-        stream->figures.position_us = Min(stream->next_round * ROUND_US, stream->index->length_us);
-        board->streams[board->stream_count++] = stream->figures;
+        bool is_over = stream->figures.kind == BOOKING_PROGRAM &&
+                       wall_clock_us() > stream->origin_us + stream->script->length_us;
+
+        if (!is_over && board->stream_count < most)
+            board->streams[board->stream_count++] = figures_of(stream);
     }
 }

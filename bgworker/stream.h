@@ -1,12 +1,13 @@
 /*
- * A stream: a run of consecutive units in the pool, and the outlets that send from it.
+ * A stream: consecutive steps of a script, read into the pool and spliced there once, and the
+ * outlets that send from them.
  *
  *          dropped |  held, released  |  held, not yet released  | not yet read
- *                start             released                  next_unit
+ *                start             released                  next_step
  *
- * Its driver, a lane or a showing, decides once a round what to read and what to drop. The stream
- * releases what has been read when its time comes, and counts what is late. An outlet has only a
- * position and holds no memory, so no viewer can make a stream outgrow what it booked.
+ * Its driver, a lane, a showing or a channel, decides once a round what to read and what to drop.
+ * The stream releases what has been read when its time comes, and counts what is late. An outlet
+ * has only a position and holds no memory, so no viewer can make a stream outgrow what it booked.
  *
  * A round's bytes are released as that round begins, and are due half a round later.
  */
@@ -36,7 +37,7 @@ typedef struct Outlet
     dlist_node node;
     Stream *stream;
     OutletKind kind;
-    int64 position; /* the next byte of the rendition to send */
+    int64 position; /* the next byte of the script to send */
     int64 end;
 
     /* Either may detach this outlet, but no other. `drop` must. */
@@ -54,23 +55,21 @@ typedef enum Pacing
 /* Other modules read these fields, and change them only through the functions below. */
 struct Stream
 {
-    Source *source;
-    const MediaIndex *index;
-    const UnitMap *map;
+    const Script *script;
     int64 peak_rate;
-    BoardStream figures;
+    BoardStream figures; /* its memory includes dropped units that a disk still has */
 
     dlist_head units;
-    int32 next_unit;
-    int32 buffer_count;  /* also those of dropped units that a disk still has */
-    int32 reading_count; /* likewise */
+    int64 next_step;
+    int32 reading_count; /* units that a disk has, dropped or not */
+    int64 ready;         /* the end of the bytes that have been read without a gap */
     int64 released;
     char failure[REASON_BYTES]; /* why a held unit could not be read, or empty */
 
     Pacing pacing;
-    int64 origin_us; /* when the rendition's time zero is released */
+    int64 origin_us; /* when the script's time zero is released */
     int64 paced_since_us;
-    int64 next_round; /* of the rendition, to be released */
+    int64 next_round; /* of the script, to be released */
     int32 stagger_us;
     struct event *timer;
 
@@ -84,26 +83,36 @@ struct Stream
 
 void streams_init(void);
 
-/* It begins withheld, with nothing read. */
-Stream *stream_open(Source *source, const Booking *booking, int64 starts_us);
+/* It begins withheld, with nothing read. The script must last until it is closed. */
+Stream *stream_open(const Script *script, const Booking *booking, int64 starts_us);
 
 /* Drops its outlets. */
 void stream_close(Stream *stream);
 
-/* Reads the next unit in this round's sweep, or else in slack. False if the pool has no room. */
+/* There must be one. */
+Step stream_next_step(const Stream *stream);
+
+/* Reads the next step in this round's sweep, or else in slack. False if the pool has no room. */
 bool stream_read_next(Stream *stream, int64 due_us, bool booked);
 
 /* The first byte that is held, or that will be if none is. */
 int64 stream_start(const Stream *stream);
 
-/* Drops the units before one. If that is neither held nor next, all go and reading moves to it. */
-void stream_skip_to(Stream *stream, int32 unit);
+/* Where an outlet that takes all of it ends. */
+int64 stream_end(const Stream *stream);
+
+/* Drops the steps before one. If that is neither held nor next, all go and reading moves to it. */
+void stream_skip_to(Stream *stream, int64 step);
+
+/* Drops what lies past the end of a script that has been truncated, beyond what is released. */
+void stream_fit_script(Stream *stream);
 
 void stream_withhold(Stream *stream);
 void stream_release_as_read(Stream *stream);
-
-/* Releases by the clock, beginning again at the first unit that is held. */
 void stream_pace(Stream *stream, int64 origin_us);
+
+/* Withholds the stream, and has it release its held bytes again from one of the script's rounds. */
+void stream_rewind(Stream *stream, int64 round);
 
 /* Moves the clock of a paced stream on to a later origin. */
 void stream_postpone(Stream *stream, int64 origin_us);

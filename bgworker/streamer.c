@@ -13,6 +13,7 @@
 #include "utils/guc.h"
 #include "utils/memutils.h"
 
+#include "bgworker/channel.h"
 #include "bgworker/delivery/http.h"
 #include "bgworker/lane.h"
 #include "bgworker/loop.h"
@@ -45,6 +46,7 @@ static void run_round(int64 round)
     take_news();
     loop.round = round;
     showings_run_round(round);
+    channels_run_round(round);
     lanes_run_round(round);
     disks_sweep(round);
     http_run_round();

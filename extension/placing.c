@@ -53,6 +53,18 @@ static void open_index(Placement *placement, Datum rendition)
             errmsg("the index of rendition %lld is damaged", (long long)DatumGetInt64(rendition)));
 }
 
+/* A unit of several rounds is smooth enough as it is. */
+static int64 read_ahead_for(const Placement *placement)
+{
+    int64 mean_rate = placement->index.size * 8 * 1000 / Max(placement->index.length_us / 1000, 1);
+
+    if (placement->map.geometry.stride > 1)
+        return 0;
+    return row_int64(query("SELECT reel.read_ahead_on($1, $2)",
+                           int8_parameter(placement->volumes[0].id), int8_parameter(mean_rate)),
+                     0, 1);
+}
+
 static void cut_units(Placement *placement, FunctionCallInfo fcinfo)
 {
     Geometry *geometry = &placement->map.geometry;
@@ -78,7 +90,7 @@ static void cut_units(Placement *placement, FunctionCallInfo fcinfo)
     geometry->unit_count = units_in_rendition(&placement->index, geometry->stride);
     geometry->columns = Min(geometry->columns, geometry->unit_count);
     placement->map.units = palloc(geometry->unit_count * sizeof(Unit));
-    unit_map_cut(&placement->map, &placement->index);
+    unit_map_cut(&placement->map, &placement->index, read_ahead_for(placement));
 
     if (largest_unit(&placement->map) > LARGEST_UNIT_BYTES)
         ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
@@ -101,22 +113,50 @@ static void checksum_units(Placement *placement)
     pfree(bytes);
 }
 
+/* The most units, beyond its own, that a round's first byte has been read ahead by. */
+static int64 read_ahead_units(const Placement *placement)
+{
+    const UnitMap *map = &placement->map;
+    int64 most = 0;
+
+    for (int32 unit = 0; unit < map->geometry.unit_count; unit++)
+    {
+        int64 playing =
+            media_index_offset_at(&placement->index, unit * ROUND_US * map->geometry.stride);
+
+        most = Max(most, unit - unit_map_unit_at(map, playing));
+    }
+    return most;
+}
+
+static int64 peak_memory(const Placement *placement)
+{
+    Part part;
+    Script script = {.parts = &part};
+
+    script_set_whole(&script, placement_part(placement, 0, 0));
+    return script_peak_memory(&script, 0);
+}
+
 static void insert_placement(const Placement *placement, FunctionCallInfo fcinfo)
 {
     const UnitMap *map = &placement->map;
     Size size = VARHDRSZ + unit_map_stored_size(&map->geometry);
     bytea *units = palloc(size);
+    int64 unit_memory = pages_for(largest_unit(map)) * PAGE_BYTES;
 
     SET_VARSIZE(units, size);
     unit_map_store(map, (uint8 *)VARDATA(units));
-    (void)query("INSERT INTO reel.placements VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)",
+    (void)query("INSERT INTO reel.placements VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, "
+                "$12, $13)",
                 int8_parameter(placement->id), int8_parameter(PG_GETARG_INT64(0)),
                 {get_fn_expr_argtype(fcinfo->flinfo, 1), PG_GETARG_DATUM(1), false},
                 {INT4ARRAYOID, PG_GETARG_DATUM(2), false}, int8_parameter(map->geometry.columns),
                 int8_parameter(map->geometry.stride), int8_parameter(map->geometry.unit_count),
-                int8_parameter(largest_piece(map)),
-                int8_parameter(pages_for(largest_unit(map)) * PAGE_BYTES),
-                int8_parameter(hls_window_rounds(&placement->index)),
+                int8_parameter(largest_piece(map)), int8_parameter(unit_memory),
+                int8_parameter(Max(peak_memory(placement) - 2 * unit_memory, 0)),
+                int8_parameter(read_ahead_units(placement)),
+                int8_parameter(hls_window_rounds(placement->index.longest_segment_us)),
                 {BYTEAOID, PointerGetDatum(units), false});
 }
 

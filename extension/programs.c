@@ -5,6 +5,7 @@
 #include "utils/builtins.h"
 
 #include "bgworker/delivery/destination.h"
+#include "bgworker/delivery/hls.h"
 #include "extension/arguments.h"
 #include "extension/demands.h"
 #include "extension/planning_input.h"
@@ -20,6 +21,7 @@
 #define NETWORK_ID (-2)
 
 PG_FUNCTION_INFO_V1(reel_check_destination);
+PG_FUNCTION_INFO_V1(reel_hls_window);
 PG_FUNCTION_INFO_V1(reel_steady_fit);
 PG_FUNCTION_INFO_V1(reel_plan_line_up);
 PG_FUNCTION_INFO_V1(reel_tree_slot);
@@ -35,6 +37,13 @@ Datum reel_check_destination(PG_FUNCTION_ARGS)
                 errmsg("\"%s\" is not a valid destination", given), errdetail("%s", problem),
                 errhint("Write it as in udp://239.1.1.1:5000 or rtp://10.0.0.7:5004?ttl=4."));
     PG_RETURN_VOID();
+}
+
+Datum reel_hls_window(PG_FUNCTION_ARGS)
+{
+    int64 longest_us = interval_us(PG_GETARG_INTERVAL_P(0), "longest_segment");
+
+    PG_RETURN_INT32(hls_window_rounds(Min(Max(longest_us, 0), USECS_PER_HOUR)));
 }
 
 /* The scheduling modules number resources from zero; the ledger knows them by id. */

@@ -34,8 +34,9 @@ Datum reel_stream_status(PG_FUNCTION_ARGS)
     {
         const BoardStream *stream = &board->streams[i];
         Datum values[] = {
-            Int64GetDatum(stream->request),
-            Int64GetDatum(stream->program),
+            Int64GetDatum(stream->subject),
+            Int64GetDatum(stream->subject),
+            Int64GetDatum(stream->subject),
             Int64GetDatum(stream->placement),
             TimestampTzGetDatum(stream->starts_us - POSTGRES_EPOCH_US),
             interval_datum(stream->position_us),
@@ -44,7 +45,9 @@ Datum reel_stream_status(PG_FUNCTION_ARGS)
             Int64GetDatum(stream->memory),
             Int64GetDatum(stream->late_units),
         };
-        bool nulls[lengthof(values)] = {stream->request == 0, stream->program == 0};
+        bool nulls[lengthof(values)] = {stream->kind != BOOKING_REQUEST,
+                                        stream->kind != BOOKING_PROGRAM,
+                                        stream->kind != BOOKING_CHANNEL};
 
         add_row(fcinfo, values, nulls);
     }

@@ -18,6 +18,11 @@ CREATE FUNCTION reel.rounds_in(span interval) RETURNS bigint
     RETURN ceil(extract(epoch FROM span) / extract(epoch FROM reel.round_length()));
 COMMENT ON FUNCTION reel.rounds_in IS 'The rounds that a span takes, rounded up.';
 
+CREATE FUNCTION reel.runs_before(first_start bigint, period bigint, end_round bigint) RETURNS bigint
+    IMMUTABLE STRICT PARALLEL SAFE LANGUAGE sql
+    RETURN greatest((end_round - first_start + period - 1) / period, 0);
+COMMENT ON FUNCTION reel.runs_before IS 'How many evenly spaced runs start before a round.';
+
 -- The margin lets a commit that follows at once reach the streamer before the round begins.
 CREATE FUNCTION reel.first_bookable_round() RETURNS bigint
     LANGUAGE sql RETURN reel.round_at(clock_timestamp() + interval '100 ms') + 1;

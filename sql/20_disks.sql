@@ -13,12 +13,15 @@ CREATE TABLE reel.disk_arrays (
     name text PRIMARY KEY CHECK (name <> ''),
     layout reel.layout NOT NULL DEFAULT 'coarse',
     arrangement reel.arrangement NOT NULL DEFAULT 'matrix',
-    block_size bigint CHECK (block_size BETWEEN 4096 AND 67108864)
+    block_size bigint CHECK (block_size BETWEEN 4096 AND 67108864),
+    read_ahead bigint CHECK (read_ahead BETWEEN 0 AND 268435456)
 );
 COMMENT ON TABLE reel.disk_arrays IS 'Groups of disks, and how clips are laid out on each.';
 COMMENT ON COLUMN reel.disk_arrays.arrangement IS 'For the clips of programs.';
 COMMENT ON COLUMN reel.disk_arrays.block_size IS
     'If set, a slow clip is read up to this many bytes at a time, once every few rounds.';
+COMMENT ON COLUMN reel.disk_arrays.read_ahead IS
+    'The bytes that a clip placed from now on may be read ahead by, to even out its peaks.';
 
 CREATE TABLE reel.volumes (
     id serial PRIMARY KEY,
@@ -37,6 +40,13 @@ CREATE TRIGGER wake_workers AFTER INSERT OR UPDATE OR DELETE ON reel.volumes
     EXECUTE FUNCTION reel.wake_workers();
 CREATE TRIGGER wake_workers AFTER UPDATE ON reel.disk_arrays
     EXECUTE FUNCTION reel.wake_workers();
+
+-- Beginning in mid-clip means reading the read-ahead first, so by default it is kept short.
+CREATE FUNCTION reel.read_ahead_on(volume bigint, mean_rate bigint) RETURNS bigint STABLE LANGUAGE sql
+    RETURN (SELECT coalesce(a.read_ahead, 2 * mean_rate / 8)
+            FROM reel.volumes AS v JOIN reel.disk_arrays AS a ON a.name = v.disk_array
+            WHERE v.id = volume);
+COMMENT ON FUNCTION reel.read_ahead_on IS 'The array''s read_ahead, or else two seconds of the clip.';
 
 CREATE FUNCTION reel.read_ns(model reel.disk_model, bytes bigint) RETURNS bigint
     IMMUTABLE STRICT PARALLEL SAFE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_read_ns';

@@ -73,6 +73,8 @@ CREATE TABLE reel.placements (
     unit_count int NOT NULL,
     largest_read bigint NOT NULL,
     unit_memory bigint NOT NULL,
+    read_ahead_memory bigint NOT NULL,
+    read_ahead_units int NOT NULL,
     hls_rounds int NOT NULL,
     units bytea NOT NULL,
     breaks_rotation boolean NOT NULL GENERATED ALWAYS AS (
@@ -88,6 +90,10 @@ COMMENT ON COLUMN reel.placements.columns IS
 COMMENT ON COLUMN reel.placements.stride IS 'The rounds for which one unit plays.';
 COMMENT ON COLUMN reel.placements.largest_read IS 'The most bytes of one unit on one disk.';
 COMMENT ON COLUMN reel.placements.unit_memory IS 'The bytes of pool that the largest unit takes.';
+COMMENT ON COLUMN reel.placements.read_ahead_memory IS
+    'The pool that smoothing makes a stream take beyond two of the largest unit.';
+COMMENT ON COLUMN reel.placements.read_ahead_units IS
+    'The most earlier units that a stream must read to begin in mid-clip.';
 COMMENT ON COLUMN reel.placements.hls_rounds IS 'How long a showing keeps a unit for HLS viewers.';
 COMMENT ON COLUMN reel.placements.units IS 'The end and the checksum of each unit.';
 COMMENT ON COLUMN reel.placements.breaks_rotation IS

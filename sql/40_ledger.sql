@@ -48,22 +48,45 @@ COMMENT ON TYPE reel.demand IS 'The rounds in which something uses a resource, a
 
 CREATE TABLE reel.bookings (
     id bigserial PRIMARY KEY,
-    placement bigint NOT NULL REFERENCES reel.placements ON DELETE CASCADE,
     request bigint UNIQUE,
     airing bigint,
-    first_round bigint NOT NULL,
-    period bigint NOT NULL DEFAULT 1 CHECK (period > 0),
-    runs bigint DEFAULT 1 CHECK (runs >= 0),
-    steps bigint NOT NULL CHECK (steps > 0),
-    CHECK (num_nonnulls(request, airing) = 1)
+    channel bigint UNIQUE,
+    first_round bigint,
+    memory bigint,
+    peak_rate bigint,
+    rounds bigint,
+    cycle int CHECK (cycle > 0),
+    paused boolean NOT NULL DEFAULT false,
+    seek_to interval,
+    seek_count bigint NOT NULL DEFAULT 0,
+    runs bigint CHECK (runs >= 0),
+    reads int,
+    CHECK (num_nonnulls(request, airing, channel) = 1)
 );
-CREATE INDEX ON reel.bookings (placement);
 CREATE INDEX ON reel.bookings (airing) WHERE airing IS NOT NULL;
 COMMENT ON TABLE reel.bookings IS
-    'What the streamer is to play: the lane of a request, or evenly spaced showings of a program.';
-COMMENT ON COLUMN reel.bookings.first_round IS 'Of the first read. Playing begins a round later.';
-COMMENT ON COLUMN reel.bookings.runs IS 'The number of showings, period rounds apart; NULL is no end.';
-COMMENT ON COLUMN reel.bookings.steps IS 'The reads of one run. A lane has spare ones for pauses.';
+    'What the streamer is to play: a request, evenly spaced showings of a program, or a channel.';
+COMMENT ON COLUMN reel.bookings.first_round IS 'Of the first read. NULL while a request is pending.';
+COMMENT ON COLUMN reel.bookings.rounds IS 'The length of a request''s lane.';
+COMMENT ON COLUMN reel.bookings.cycle IS 'The rounds after which a lane is at the same disks again.';
+COMMENT ON COLUMN reel.bookings.runs IS 'The number of showings. NULL is no end.';
+COMMENT ON COLUMN reel.bookings.reads IS 'What a channel may make of each of its disks in a round.';
+
+CREATE TABLE reel.booking_parts (
+    booking bigint REFERENCES reel.bookings ON DELETE CASCADE,
+    number int,
+    placement bigint REFERENCES reel.placements ON DELETE SET NULL,
+    first_keyframe int,
+    end_keyframe int,
+    item bigint,
+    clip bigint,
+    length interval,
+    PRIMARY KEY (booking, number)
+);
+CREATE INDEX ON reel.booking_parts (placement);
+COMMENT ON TABLE reel.booking_parts IS 'The cuts that a request or a channel plays, in order.';
+COMMENT ON COLUMN reel.booking_parts.placement IS 'NULL if a channel''s part has no rendition yet.';
+COMMENT ON COLUMN reel.booking_parts.item IS 'Of a channel. NULL for its filler.';
 
 CREATE TABLE reel.reservations (
     booking bigint REFERENCES reel.bookings ON DELETE CASCADE,
@@ -77,7 +100,7 @@ CREATE TABLE reel.reservations (
 CREATE INDEX ON reel.reservations (booking) WHERE booking IS NOT NULL;
 CREATE INDEX ON reel.reservations (airing) WHERE airing IS NOT NULL;
 CREATE INDEX ON reel.reservations USING gist (rounds);
-COMMENT ON TABLE reel.reservations IS 'What each lane and airing takes of disks, memory and the network.';
+COMMENT ON TABLE reel.reservations IS 'What each lane, airing and channel takes of disks, memory and the network.';
 
 CREATE TABLE reel.ledger_lock (turn bigint NOT NULL);
 INSERT INTO reel.ledger_lock VALUES (0);
@@ -100,6 +123,10 @@ BEGIN
     PERFORM set_config('lock_timeout', usual_timeout, true);
     RETURN true;
 EXCEPTION WHEN lock_not_available THEN
+    -- With no patience given, this was the session's own lock_timeout.
+    IF patience IS NULL THEN
+        RAISE;
+    END IF;
     RETURN false;
 END
 $$;
@@ -154,6 +181,16 @@ COMMENT ON FUNCTION reel.find_room IS 'reel.first_fit against the ledger. Take r
 CREATE FUNCTION reel.read_ns(volumes int[], bytes bigint) RETURNS bigint STABLE LANGUAGE sql
     RETURN (SELECT max(reel.read_ns(v.model, bytes)) FROM reel.volumes AS v WHERE v.id = ANY (volumes));
 COMMENT ON FUNCTION reel.read_ns(int[], bigint) IS 'The most that a read books on any of some volumes.';
+
+CREATE VIEW reel.placement_facts AS
+SELECT p.id, p.rendition, r.clip, v.disk_array, p.layout, p.volumes, p.columns, p.stride,
+       p.unit_count, p.largest_read, p.unit_memory, p.read_ahead_memory, p.hls_rounds,
+       p.breaks_rotation, r.peak_rate, r.size, c.length, reel.rounds_in(c.length) AS rounds, r.is_original
+FROM reel.placements AS p
+JOIN reel.renditions AS r ON r.id = p.rendition
+JOIN reel.clips AS c ON c.id = r.clip
+JOIN reel.volumes AS v ON v.id = p.volumes[1];
+COMMENT ON VIEW reel.placement_facts IS 'All that the cost of playing a placement depends on.';
 
 CREATE TABLE reel.changed_bookings (booking bigint NOT NULL);
 COMMENT ON TABLE reel.changed_bookings IS 'Bookings that the conductor has yet to hand over.';

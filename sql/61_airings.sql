@@ -32,24 +32,16 @@ COMMENT ON COLUMN reel.airings.booked_through IS
 ALTER TABLE reel.bookings ADD FOREIGN KEY (airing) REFERENCES reel.airings ON DELETE CASCADE;
 ALTER TABLE reel.reservations ADD FOREIGN KEY (airing) REFERENCES reel.airings ON DELETE CASCADE;
 
-CREATE VIEW reel.placement_facts AS
-SELECT p.id, p.rendition, r.clip, v.disk_array, p.layout, p.volumes, p.columns, p.stride,
-       p.unit_count, p.largest_read, p.unit_memory, p.hls_rounds, p.breaks_rotation, r.peak_rate,
-       r.size, c.length, reel.rounds_in(c.length) AS rounds, r.is_original
-FROM reel.placements AS p
-JOIN reel.renditions AS r ON r.id = p.rendition
-JOIN reel.clips AS c ON c.id = r.clip
-JOIN reel.volumes AS v ON v.id = p.volumes[1];
-COMMENT ON VIEW reel.placement_facts IS 'All that the cost of showing a placement depends on.';
-
 CREATE FUNCTION reel.window_rounds(p reel.placement_facts, terms reel.terms) RETURNS int
     IMMUTABLE PARALLEL SAFE LANGUAGE sql RETURN CASE WHEN terms.hls THEN p.hls_rounds ELSE 2 END;
 COMMENT ON FUNCTION reel.window_rounds IS 'How long a showing keeps a unit for HLS or slow viewers.';
 
 CREATE FUNCTION reel.showing_memory(p reel.placement_facts, terms reel.terms) RETURNS bigint
     IMMUTABLE PARALLEL SAFE LANGUAGE sql
-    RETURN p.unit_memory * least(p.unit_count, (reel.window_rounds(p, terms) - 1) / p.stride + 3);
-COMMENT ON FUNCTION reel.showing_memory IS 'The window of one showing, and the two units in hand.';
+    RETURN least(p.unit_memory * p.unit_count,
+                 p.unit_memory * ((reel.window_rounds(p, terms) - 1) / p.stride + 3)
+                 + p.read_ahead_memory);
+COMMENT ON FUNCTION reel.showing_memory IS 'The window of one showing, and the units in hand.';
 
 CREATE FUNCTION reel.showing_rate(p reel.placement_facts, terms reel.terms) RETURNS bigint
     IMMUTABLE PARALLEL SAFE LANGUAGE sql RETURN p.peak_rate * (1 + num_nonnulls(terms.destination));
@@ -80,11 +72,6 @@ CREATE FUNCTION reel.showing_demands(p reel.placement_facts, terms reel.terms, f
            first_start, period, runs, p.rounds, 1, 1
 $$;
 COMMENT ON FUNCTION reel.showing_demands IS 'What evenly spaced showings take. NULL runs is no end.';
-
-CREATE FUNCTION reel.runs_before(first_start bigint, period bigint, end_round bigint) RETURNS bigint
-    IMMUTABLE STRICT PARALLEL SAFE LANGUAGE sql
-    RETURN greatest((end_round - first_start + period - 1) / period, 0);
-COMMENT ON FUNCTION reel.runs_before IS 'How many evenly spaced showings start before a round.';
 
 CREATE FUNCTION reel.start_from(start bigint, period bigint, round bigint) RETURNS bigint
     IMMUTABLE STRICT PARALLEL SAFE LANGUAGE sql

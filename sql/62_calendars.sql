@@ -146,12 +146,10 @@ DECLARE
     zone text := (airing.terms).time_zone;
     through date := (clock_timestamp() AT TIME ZONE zone)::date + 8;
 BEGIN
-    INSERT INTO reel.bookings (placement, airing, first_round, period, runs, steps)
-    SELECT p.id, airing.id, run.first_start - 1, airing.period, run.runs, p.unit_count
-    FROM reel.placements AS p,
-         reel.runs_of(airing, reel.local_round(airing.booked_through + 1, zone),
-                      reel.local_round(through + 1, zone)) AS run
-    WHERE p.id = airing.placement;
+    INSERT INTO reel.bookings (airing, first_round, runs)
+    SELECT airing.id, run.first_start - 1, run.runs
+    FROM reel.runs_of(airing, reel.local_round(airing.booked_through + 1, zone),
+                      reel.local_round(through + 1, zone)) AS run;
     UPDATE reel.airings SET booked_through = through WHERE id = airing.id;
 END
 $$;

@@ -39,10 +39,9 @@ BEGIN
     IF reel.keeps_local_time(airing.terms) THEN
         PERFORM reel.book_calendar(airing);
     ELSE
-        INSERT INTO reel.bookings (placement, airing, first_round, period, runs, steps)
-        SELECT id, airing.id, airing.first_start - 1, airing.period,
-               reel.runs_before(airing.first_start, airing.period, airing.end_round), unit_count
-        FROM reel.placements WHERE id = airing.placement;
+        INSERT INTO reel.bookings (airing, first_round, runs)
+        VALUES (airing.id, airing.first_start - 1,
+                reel.runs_before(airing.first_start, airing.period, airing.end_round));
     END IF;
 END
 $$;
@@ -66,7 +65,7 @@ BEGIN
 
     DELETE FROM reel.bookings AS b WHERE b.airing = ended.id AND b.first_round + 1 >= ended.end_round;
     UPDATE reel.bookings AS b
-    SET runs = least(b.runs, reel.runs_before(b.first_round + 1, b.period, ended.end_round))
+    SET runs = least(b.runs, reel.runs_before(b.first_round + 1, ended.period, ended.end_round))
     WHERE b.airing = ended.id;
 
     DELETE FROM reel.reservations AS r WHERE r.airing = ended.id;
@@ -110,14 +109,16 @@ CREATE CONSTRAINT TRIGGER take_off_air AFTER DELETE OR UPDATE OF id ON reel.prog
 CREATE TRIGGER take_all_off_air AFTER TRUNCATE ON reel.programs
     EXECUTE FUNCTION reel.take_deleted_off_air();
 
-CREATE FUNCTION reel.steady_demands(except_programs bigint[] DEFAULT '{}') RETURNS reel.demand[]
-    STABLE LANGUAGE sql AS $$
-    SELECT ARRAY(
-        SELECT r.demand FROM reel.reservations AS r JOIN reel.airings AS a ON a.id = r.airing
-        WHERE a.is_current AND a.program <> ALL (except_programs)
-          AND r.rounds && int8range(reel.round_at(now()), NULL))
-$$;
-COMMENT ON FUNCTION reel.steady_demands IS 'What current airings take. The planner works round these.';
+CREATE VIEW reel.ledger AS
+SELECT r.demand, r.rounds, coalesce(a.is_current, upper_inf(r.rounds)) AS is_steady,
+       coalesce(NOT a.is_current, false) AS is_of_ended_airing
+FROM reel.reservations AS r LEFT JOIN reel.airings AS a ON a.id = r.airing;
+COMMENT ON VIEW reel.ledger IS 'Reservations. Those of current airings and of channels are steady.';
+
+CREATE FUNCTION reel.steady_demands() RETURNS reel.demand[] STABLE LANGUAGE sql
+    RETURN ARRAY(SELECT demand FROM reel.ledger
+                 WHERE is_steady AND rounds && int8range(reel.round_at(now()), NULL));
+COMMENT ON FUNCTION reel.steady_demands IS 'What the planner has to work round.';
 
 CREATE FUNCTION reel.steady_fit(wanted reel.demand[], fixed reel.demand[], resources int[],
                                 capacities bigint[], may_delay boolean,
@@ -131,14 +132,11 @@ COMMENT ON FUNCTION reel.steady_fit IS
 CREATE FUNCTION reel.passing_overload(wanted reel.demand[], with_ended_airings boolean,
                                       OUT round bigint, OUT resource int, OUT missing bigint)
     LANGUAGE sql AS $$
-    WITH ledger AS (
-        SELECT r.demand, r.rounds, a.is_current
-        FROM reel.reservations AS r LEFT JOIN reel.airings AS a ON a.id = r.airing
-        WHERE with_ended_airings OR a.is_current IS NOT FALSE),
+    WITH ledger AS (SELECT * FROM reel.ledger WHERE with_ended_airings OR NOT is_of_ended_airing),
     stretches AS (
         SELECT unnest(range_agg(rounds) * int8multirange(int8range(reel.round_at(clock_timestamp()), NULL)))
                AS rounds
-        FROM ledger WHERE is_current IS NOT TRUE)
+        FROM ledger WHERE NOT is_steady)
     SELECT overload.*
     FROM stretches AS s, reel.capacities AS c,
          reel.last_overload(wanted, ARRAY(SELECT demand FROM ledger AS l WHERE l.rounds && s.rounds),

@@ -280,7 +280,7 @@ BEGIN
     PERFORM reel.lock_ledger();
     DELETE FROM reel.placements AS p
     WHERE p.id IN (SELECT id FROM reel.unused_placements)
-      AND NOT EXISTS (SELECT FROM reel.bookings AS b WHERE b.placement = p.id);
+      AND NOT EXISTS (SELECT FROM reel.booking_parts AS b WHERE b.placement = p.id);
     IF EXISTS (SELECT FROM reel.unused_placements) THEN
         PERFORM reel.ask_for_survey('10 s');
     END IF;
@@ -323,7 +323,11 @@ BEGIN
     END IF;
 
     DELETE FROM reel.deferred_moves WHERE retry_at <= now();
-    IF reel.make_next_move() THEN
+    IF reel.admit_next_pending() THEN
+        RETURN true;
+    ELSIF reel.update_next_channel() THEN
+        RETURN true;
+    ELSIF reel.make_next_move() THEN
         RETURN true;
     ELSIF reel.help_waiting_programs() THEN
         RETURN true;

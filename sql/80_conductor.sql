@@ -1,28 +1,71 @@
 
--- What the conductor reads and writes. Its C code takes the columns by position.
+-- What the conductor reads and writes.
+
+CREATE FUNCTION reel.microseconds(span interval) RETURNS bigint IMMUTABLE STRICT LANGUAGE sql
+    RETURN extract(epoch FROM span) * 1000000;
+COMMENT ON FUNCTION reel.microseconds(interval) IS 'A span as the streamer counts it.';
+
+CREATE FUNCTION reel.microseconds(instant timestamptz) RETURNS bigint IMMUTABLE STRICT LANGUAGE sql
+    RETURN least(extract(epoch FROM instant) * 1000000, 2::numeric ^ 62);
+COMMENT ON FUNCTION reel.microseconds(timestamptz) IS 'An instant as the streamer counts it.';
+
+-- bgworker/link.h explains the fields of this type and the columns of the function below.
+CREATE TYPE reel.booked_part AS (
+    placement bigint,
+    first_keyframe int,
+    end_keyframe int,
+    clip bigint,
+    length_us bigint,
+    item bigint,
+    item_start_us bigint,
+    item_end_us bigint,
+    looped boolean
+);
+COMMENT ON TYPE reel.booked_part IS 'A part of a booking, as the conductor hands it over.';
 
 CREATE FUNCTION reel.bookings_to_hand_over(everything boolean)
-    RETURNS TABLE (booking bigint, placement bigint, request bigint, program bigint,
-                   first_round bigint, period bigint, runs bigint, steps bigint,
-                   window_rounds int, destination text, token text, starts_at timestamptz,
-                   join_by timestamptz, was_playing boolean, late_units bigint, peak_rate bigint,
-                   hls boolean)
-    LANGUAGE sql AS $$
-    WITH taken AS (DELETE FROM reel.changed_bookings RETURNING booking),
-    wanted AS (SELECT booking FROM taken UNION SELECT id FROM reel.bookings WHERE everything)
-    SELECT w.booking, b.placement, b.request, a.program, b.first_round, b.period, b.runs, b.steps,
-           a.window_rounds, (a.terms).destination, replace(q.token::text, '-', ''), q.starts_at, q.join_by,
-           q.status = 'playing', q.late_units, r.peak_rate, (a.terms).hls
+    RETURNS TABLE (booking bigint, kind int, subject bigint, parts reel.booked_part[],
+                   first_round bigint, memory bigint, peak_rate bigint, token text, rounds bigint,
+                   cycle bigint, starts_us bigint, join_by_us bigint, was_playing boolean,
+                   late_units bigint, paused boolean, seek_us bigint, seek_count bigint,
+                   period bigint, runs bigint, window_rounds int, hls boolean, destination text,
+                   reads int, longest_segment_us bigint, blank_index bytea, blank bytea)
+    LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN QUERY
+    WITH taken AS (DELETE FROM reel.changed_bookings AS n RETURNING n.booking AS id),
+    wanted AS (SELECT id FROM taken UNION SELECT id FROM reel.bookings WHERE everything)
+    SELECT w.id, CASE WHEN q.id IS NOT NULL THEN 0 WHEN a.id IS NOT NULL THEN 1 ELSE 2 END,
+           coalesce(q.id, a.program, c.id),
+           CASE WHEN a.id IS NOT NULL
+           THEN ARRAY[(a.placement, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL)::reel.booked_part]
+           ELSE ARRAY(SELECT (p.placement, p.first_keyframe, p.end_keyframe, p.clip,
+                              reel.microseconds(p.length), p.item, reel.microseconds(lower(i.during)),
+                              reel.microseconds(upper(i.during)), i.looped)::reel.booked_part
+                      FROM reel.booking_parts AS p LEFT JOIN reel.channel_items AS i ON i.id = p.item
+                      WHERE p.booking = b.id AND (p.item IS NULL OR i.id IS NOT NULL)
+                      ORDER BY p.number) END,
+           b.first_round, b.memory,
+           coalesce(b.peak_rate, (SELECT f.peak_rate FROM reel.placement_facts AS f
+                                  WHERE f.id = a.placement)),
+           replace(q.token::text, '-', ''), b.rounds, b.cycle::bigint, reel.microseconds(q.starts_at),
+           reel.microseconds(q.join_by), q.status = 'playing', q.late_units, b.paused,
+           reel.microseconds(b.seek_to), b.seek_count,
+           a.period, coalesce(b.runs, 9223372036854775807),
+           coalesce(a.window_rounds, reel.channel_window(c)), coalesce((a.terms).hls, c.hls),
+           coalesce((a.terms).destination, c.destination),
+           b.reads, reel.microseconds(reel.longest_segment(c.profile)), k.index, k.stream
     FROM wanted AS w
-    LEFT JOIN reel.bookings AS b ON b.id = w.booking
-    LEFT JOIN reel.airings AS a ON a.id = b.airing
+    LEFT JOIN reel.bookings AS b ON b.id = w.id
     LEFT JOIN reel.requests AS q ON q.id = b.request
-    LEFT JOIN reel.placements AS p ON p.id = b.placement
-    LEFT JOIN reel.renditions AS r ON r.id = p.rendition
-    ORDER BY w.booking
+    LEFT JOIN reel.airings AS a ON a.id = b.airing
+    LEFT JOIN reel.channels AS c ON c.id = b.channel
+    LEFT JOIN LATERAL (SELECT * FROM reel.blanks WHERE profile = c.profile LIMIT 1) AS k ON true
+    ORDER BY w.id;
+END
 $$;
 COMMENT ON FUNCTION reel.bookings_to_hand_over IS
-    'For the conductor: changed bookings, or all. A deleted one has no placement.';
+    'For the conductor: changed bookings, or all. A deleted one has no subject.';
 
 CREATE FUNCTION reel.record_request(id bigint, status text, reason text, late_units bigint)
     RETURNS boolean LANGUAGE plpgsql AS $$
@@ -52,23 +95,48 @@ COMMENT ON FUNCTION reel.record_request IS
     'For the conductor: stores a request''s progress. False if a transaction holds its row.';
 
 CREATE FUNCTION reel.record_showing(program bigint, status text, reason text, late_units bigint,
-                                    start_round bigint)
+                                    starts_at timestamptz)
     RETURNS void LANGUAGE sql AS $$
     SELECT reel.announce('showing.' || status, program, jsonb_build_object(
         'program', (SELECT p.name FROM reel.programs AS p WHERE p.id = program),
-        'starts_at', reel.round_start(start_round),
+        'starts_at', starts_at,
         'late_units', nullif(late_units, 0),
         'reason', reason))
 $$;
 COMMENT ON FUNCTION reel.record_showing IS 'For the conductor: announces a showing''s progress.';
+
+CREATE FUNCTION reel.record_on_channel(channel_id bigint, status text, reason text,
+                                       late_units bigint, part_start timestamptz,
+                                       part_end timestamptz, item_id bigint, clip_id bigint)
+    RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    channel_name text := (SELECT name FROM reel.channels WHERE id = channel_id);
+    clip_name text := (SELECT name FROM reel.clips WHERE id = clip_id);
+BEGIN
+    IF status = 'started' THEN
+        INSERT INTO reel.as_run (channel_id, started_at, channel, clip, item)
+        VALUES (channel_id, part_start, channel_name, clip_name, nullif(item_id, 0))
+        ON CONFLICT DO NOTHING;
+    ELSIF status = 'ended' THEN
+        UPDATE reel.as_run AS r SET ended_at = part_end
+        WHERE r.channel_id = record_on_channel.channel_id AND r.started_at = part_start;
+        RETURN;
+    END IF;
+    PERFORM reel.announce('channel.' || CASE status WHEN 'late' THEN '' ELSE 'part_' END || status,
+                          channel_id,
+                          jsonb_build_object('channel', channel_name, 'clip', clip_name,
+                                             'item', nullif(item_id, 0), 'starts_at', part_start,
+                                             'late_units', nullif(late_units, 0), 'reason', reason));
+END
+$$;
+COMMENT ON FUNCTION reel.record_on_channel IS 'For the conductor: logs and announces what a channel plays.';
 
 CREATE FUNCTION reel.volume_specs(ids int[])
     RETURNS TABLE (id int, identity uuid, capacity bigint, path text, transfer_rate bigint,
                    seek_us bigint, latency_us bigint)
     STABLE LANGUAGE sql AS $$
     SELECT id, identity, capacity, path, (model).transfer_rate,
-           (extract(epoch FROM (model).seek) * 1e6)::bigint,
-           (extract(epoch FROM (model).latency) * 1e6)::bigint
+           reel.microseconds((model).seek), reel.microseconds((model).latency)
     FROM reel.volumes WHERE ids IS NULL OR id = ANY (ids)
     ORDER BY array_position(ids, id), id
 $$;

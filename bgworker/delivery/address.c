@@ -47,10 +47,15 @@ static bool take_subject(const char **cursor, Address *address)
     if (take_text(cursor, "/showings"))
     {
         address->subject = ADDRESS_SHOWING;
-        return take_number(cursor, &address->program) && take_number(cursor, &address->start_round);
+        return take_number(cursor, &address->id) && take_number(cursor, &address->start_round);
+    }
+    if (take_text(cursor, "/channels"))
+    {
+        address->subject = ADDRESS_CHANNEL;
+        return take_number(cursor, &address->id);
     }
     address->subject = ADDRESS_PROGRAM;
-    if (!take_text(cursor, "/programs") || !take_number(cursor, &address->program))
+    if (!take_text(cursor, "/programs") || !take_number(cursor, &address->id))
         return false;
     (void)take_number(cursor, &address->channel);
     return true;

@@ -3,6 +3,7 @@
  *
  *     /requests/TOKEN.ts           .m3u8     /requests/TOKEN/SEGMENT.ts
  *     /showings/PROGRAM/ROUND.ts   .m3u8     /showings/PROGRAM/ROUND/SEGMENT.ts
+ *     /channels/CHANNEL.ts         .m3u8     /channels/CHANNEL/SEGMENT.ts
  *     /programs/PROGRAM.ts         .m3u8
  *     /programs/PROGRAM/CHANNEL.ts .m3u8
  */
@@ -17,6 +18,7 @@ typedef struct Address
     {
         ADDRESS_REQUEST,
         ADDRESS_SHOWING,
+        ADDRESS_CHANNEL,
         ADDRESS_PROGRAM,
     } subject;
     enum
@@ -26,9 +28,9 @@ typedef struct Address
         ADDRESS_SEGMENT,
     } form;
     char token[TOKEN_LENGTH + 1];
-    int64 program;
+    int64 id; /* of the program or channel */
     int64 start_round;
-    int64 channel; /* or -1 */
+    int64 channel; /* of a program, or -1 */
     int64 segment;
 } Address;
 

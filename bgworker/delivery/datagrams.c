@@ -22,24 +22,25 @@
 #define LONGEST_CATCH_UP_US 500
 
 /* An RTP receiver stays tuned from one showing to the next, so the numbering must go on. */
-typedef struct Channel
+typedef struct Numbering
 {
-    int64 key[2]; /* program and channel */
+    int64 key[3]; /* the kind and subject of the booking, and the channel */
     uint16 sequence;
-} Channel;
+} Numbering;
 
 typedef struct Sender
 {
     Outlet outlet;
+    char address[DESTINATION_BYTES];
     Destination destination;
-    Channel *channel;
+    Numbering *numbering;
     int fd;
     struct event *timer;
     double next_us; /* when the next datagram is to go */
     bool failed;
 } Sender;
 
-static HTAB *channels;
+static HTAB *numberings;
 
 static void drop(Outlet *outlet)
 {
@@ -64,7 +65,7 @@ static void write_rtp_header(Sender *sender, uint8 *header)
 {
     rtp_set_hdr(header);
     rtp_set_type(header, RTP_TYPE_TS);
-    rtp_set_seqnum(header, sender->channel->sequence++);
+    rtp_set_seqnum(header, sender->numbering->sequence++);
     rtp_set_timestamp(header, (uint32)((int64)sender->next_us * RTP_TICKS_PER_MS / 1000));
     rtp_set_int_ssrc(header, hash_bytes((const unsigned char *)&sender->destination.address,
                                         (int)sender->destination.address_size));
@@ -93,8 +94,7 @@ static void send_datagram(Sender *sender)
     message.msg_iovlen = count;
     if (sendmsg(sender->fd, &message, 0) < 0 && !sender->failed)
     {
-        ereport(WARNING, errmsg("could not send a showing of program %lld as datagrams: %m",
-                                (long long)sender->channel->key[0]));
+        ereport(WARNING, errmsg("could not send datagrams to \"%s\": %m", sender->address));
         stream_count_late(sender->outlet.stream, 1);
         sender->failed = true;
     }
@@ -106,7 +106,7 @@ static double gap_us(const Sender *sender, int64 datagram_count)
 {
     const Stream *stream = sender->outlet.stream;
     int64 until_us = stream->origin_us + stream->stagger_us +
-                     Min(stream->next_round * ROUND_US, stream->index->length_us);
+                     Min(stream->next_round * ROUND_US, stream->script->length_us);
     double shortest_us = 0.8 * DATAGRAM_BYTES * 8 * USECS_PER_SEC / (double)stream->peak_rate;
 
     return Max(((double)until_us - sender->next_us) / (double)datagram_count, shortest_us);
@@ -171,22 +171,21 @@ static int open_socket(const char *text, int64 channel, Destination *destination
     return -1;
 }
 
-static Channel *find_channel(int64 program, int64 number)
+static Numbering *find_numbering(const Stream *stream, int64 number)
 {
-    int64 key[2] = {program, number};
-    Channel *channel;
+    int64 key[3] = {stream->figures.kind, stream->figures.subject, number};
+    Numbering *numbering;
     bool known;
 
-    if (channels == NULL)
-        channels = table_by_key("channels", sizeof(key), sizeof(Channel));
-    channel = hash_search(channels, key, HASH_ENTER, &known);
+    if (numberings == NULL)
+        numberings = table_by_key("RTP numberings", sizeof(key), sizeof(Numbering));
+    numbering = hash_search(numberings, key, HASH_ENTER, &known);
     if (!known)
-        channel->sequence = 0;
-    return channel;
+        numbering->sequence = 0;
+    return numbering;
 }
 
-void datagrams_start(Stream *stream, const char *destination, int64 program, int64 channel,
-                     int64 position)
+void datagrams_start(Stream *stream, const char *destination, int64 channel, int64 position)
 {
     Sender *sender = palloc0(sizeof(Sender));
 
@@ -197,11 +196,12 @@ void datagrams_start(Stream *stream, const char *destination, int64 program, int
         pfree(sender);
         return;
     }
-    sender->channel = find_channel(program, channel);
+    strlcpy(sender->address, destination, sizeof(sender->address));
+    sender->numbering = find_numbering(stream, channel);
     sender->timer = loop_new_event(-1, 0, on_timer, sender);
     sender->outlet = (Outlet){.kind = OUTLET_DATAGRAMS,
                               .position = position,
-                              .end = stream->index->size,
+                              .end = stream_end(stream),
                               .feed = feed,
                               .drop = drop};
     stream_attach(stream, &sender->outlet);

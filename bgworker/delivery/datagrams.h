@@ -1,6 +1,6 @@
 /*
- * Showings over UDP and RTP (RFC 2250), unicast or multicast: seven packets a datagram, with each
- * round's datagrams evenly spaced.
+ * Showings and channels over UDP and RTP (RFC 2250), unicast or multicast: seven packets a
+ * datagram, with each round's datagrams evenly spaced.
  */
 #ifndef REEL_DATAGRAMS_H
 #define REEL_DATAGRAMS_H
@@ -9,7 +9,6 @@
 
 /* Attaches an outlet that sends from a position on. A failure is logged, and the showing goes on.
  */
-void datagrams_start(Stream *stream, const char *destination, int64 program, int64 channel,
-                     int64 position);
+void datagrams_start(Stream *stream, const char *destination, int64 channel, int64 position);
 
 #endif

@@ -1,5 +1,7 @@
 #include "postgres.h"
 
+#include "bgworker/broadcast.h"
+#include "bgworker/channel.h"
 #include "bgworker/delivery/address.h"
 #include "bgworker/delivery/client.h"
 #include "bgworker/delivery/documents.h"
@@ -36,23 +38,25 @@ static Outcome route_request(struct evhttp_request *request, const Address *addr
         return OUTCOME_UNKNOWN;
     if (lane_has_ended(lane))
         return refuse(request, HTTP_NOTFOUND, "This request has ended.");
-    if (address->segment >= lane_index(lane)->segment_count)
-        return refuse(request, HTTP_NOTFOUND, "The clip has no such segment.");
     reply_set_header(request, "Cache-Control", "no-store");
     if (answer_head(request, address))
         return OUTCOME_ANSWERED;
+    if (lane_script(lane) == NULL)
+        return OUTCOME_EARLY;
+    if (address->segment >= lane_script(lane)->segment_count)
+        return refuse(request, HTTP_NOTFOUND, "The clip has no such segment.");
 
     if (address->form == ADDRESS_PLAYLIST)
     {
         struct evbuffer *playlist = evbuffer_new();
 
-        hls_write_whole_playlist(playlist, lane_index(lane), address->token);
+        hls_write_whole_playlist(playlist, lane_script(lane), address->token);
         reply_with_buffer(request, HTTP_OK, HLS_CONTENT_TYPE, playlist);
         evbuffer_free(playlist);
     }
     else if (address->form == ADDRESS_SEGMENT)
     {
-        Segment segment = media_index_segment(lane_index(lane), (int32)address->segment);
+        Segment segment = script_segment(lane_script(lane), address->segment);
 
         stream = lane_admit_segment(lane, segment.offset);
         if (stream == NULL)
@@ -71,32 +75,29 @@ static Outcome route_request(struct evhttp_request *request, const Address *addr
     return OUTCOME_ANSWERED;
 }
 
-static Outcome join_showing(struct evhttp_request *request, const Showing *showing)
+static Outcome join_live(struct evhttp_request *request, Stream *stream)
 {
-    int64 position = showing_join_position(showing);
+    int64 position = broadcast_join_position(stream);
 
-    if (position == showing->stream->index->size)
-        return refuse(request, HTTP_GONE, "This showing is over, or past its last keyframe.");
-    if (!stream_has_bandwidth_for_viewer(showing->stream))
+    if (position == stream_end(stream))
+        return refuse(request, HTTP_GONE, "This showing is past its last keyframe.");
+    if (!stream_has_bandwidth_for_viewer(stream))
         return refuse(request, HTTP_SERVUNAVAIL, "The server has no bandwidth for another viewer.");
-    viewer_play(request, showing->stream, position);
+    viewer_play(request, stream, position);
     return OUTCOME_ANSWERED;
 }
 
-static Outcome send_live_playlist(struct evhttp_request *request, const Showing *showing)
+static Outcome send_live_playlist(struct evhttp_request *request, const Stream *stream, int64 name)
 {
-    const Stream *stream = showing->stream;
     struct evbuffer *playlist;
     char folder[24];
 
-    if (!hls_has_live_playlist(stream->index, stream_start(stream), stream->released))
-        return showing->state == SHOWING_FINISHED
-                   ? refuse(request, HTTP_GONE, "This showing is over.")
-                   : OUTCOME_EARLY;
+    if (!broadcast_has_playlist(stream))
+        return OUTCOME_EARLY;
 
     playlist = evbuffer_new();
-    snprintf(folder, sizeof(folder), INT64_FORMAT, showing->key.start_round);
-    hls_write_live_playlist(playlist, stream->index, folder, stream->origin_us,
+    snprintf(folder, sizeof(folder), INT64_FORMAT, name);
+    hls_write_live_playlist(playlist, stream->script, folder, stream->origin_us,
                             stream_start(stream), stream->released);
     reply_set_header(request, "Cache-Control", "public, max-age=1");
     reply_with_buffer(request, HTTP_OK, HLS_CONTENT_TYPE, playlist);
@@ -106,46 +107,67 @@ static Outcome send_live_playlist(struct evhttp_request *request, const Showing 
 
 static Outcome send_live_segment(struct evhttp_request *request, Stream *stream, int64 number)
 {
+    const Script *script = stream->script;
     Segment segment;
 
-    if (number >= stream->index->segment_count)
-        return refuse(request, HTTP_NOTFOUND, "The clip has no such segment.");
-    segment = media_index_segment(stream->index, (int32)number);
-    if (segment.offset < stream_start(stream))
-        return refuse(request, HTTP_GONE, "This segment has left the showing's window.");
-    if (segment.offset + segment.size > stream->released)
-        return refuse(request, HTTP_NOTFOUND, "This segment has not been shown yet.");
+    if (number >= script_segment_at(script, stream->released))
+        return refuse(request, HTTP_NOTFOUND, "No such segment has been shown.");
+    segment = script_segment(script, Max(number, script->parts[0].first_segment));
+    if (number < script->parts[0].first_segment || segment.offset < stream_start(stream))
+        return refuse(request, HTTP_GONE, "This segment has left the live window.");
 
     reply_set_header(request, "Cache-Control", "public, max-age=86400, immutable");
     viewer_send_segment(request, stream, segment);
     return OUTCOME_ANSWERED;
 }
 
-static Outcome route_showing(struct evhttp_request *request, const Address *address)
+/* The stream is NULL before its time. `name` is the last number in its address. */
+static Outcome route_live(struct evhttp_request *request, const Address *address, Stream *stream,
+                          bool hls, int64 name)
 {
-    ShowingKey key = {address->program, address->start_round};
-    const Showing *showing = showings_find(key);
-
-    if (showing == NULL && !showing_is_to_come(key))
-        return OUTCOME_UNKNOWN;
     if (answer_head(request, address))
         return OUTCOME_ANSWERED;
-    if (showing == NULL)
+    if (stream == NULL)
         return OUTCOME_EARLY;
 
     if (address->form == ADDRESS_STREAM)
-        return join_showing(request, showing);
-    if (!showing->hls)
-        return refuse(request, HTTP_NOTFOUND, "This program is not offered by HLS.");
+        return join_live(request, stream);
+    if (!hls)
+        return refuse(request, HTTP_NOTFOUND, "This is not offered by HLS.");
     if (address->form == ADDRESS_PLAYLIST)
-        return send_live_playlist(request, showing);
-    return send_live_segment(request, showing->stream, address->segment);
+        return send_live_playlist(request, stream, name);
+    return send_live_segment(request, stream, address->segment);
+}
+
+static Outcome route_showing(struct evhttp_request *request, const Address *address)
+{
+    ShowingKey key = {address->id, address->start_round};
+    const Showing *showing = showings_find(key);
+
+    if (showing == NULL)
+        return showing_is_to_come(key) ? route_live(request, address, NULL, false, 0)
+                                       : OUTCOME_UNKNOWN;
+    if (showing->state == SHOWING_FINISHED &&
+        (address->form == ADDRESS_STREAM ||
+         (address->form == ADDRESS_PLAYLIST && !broadcast_has_playlist(showing->stream))))
+        return refuse(request, HTTP_GONE, "This showing is over.");
+    return route_live(request, address, showing->stream, showing->hls, key.start_round);
+}
+
+static Outcome route_channel(struct evhttp_request *request, const Address *address)
+{
+    const Channel *channel = channels_find(address->id);
+
+    if (channel == NULL)
+        return OUTCOME_UNKNOWN;
+    return route_live(request, address, channel_stream(channel), channel_has_hls(channel),
+                      address->id);
 }
 
 static Outcome route_program(struct evhttp_request *request, const Address *address)
 {
     int64 start_round =
-        showings_current(address->program, address->channel, address->form == ADDRESS_PLAYLIST);
+        showings_current(address->id, address->channel, address->form == ADDRESS_PLAYLIST);
     char location[96];
 
     if (start_round == NO_SHOWING)
@@ -153,7 +175,7 @@ static Outcome route_program(struct evhttp_request *request, const Address *addr
 
     /* A relative address holds behind any proxy and prefix. */
     snprintf(location, sizeof(location), "%sshowings/" INT64_FORMAT "/" INT64_FORMAT "%s",
-             address->channel == ANY_CHANNEL ? "../" : "../../", address->program, start_round,
+             address->channel == ANY_CHANNEL ? "../" : "../../", address->id, start_round,
              address->form == ADDRESS_PLAYLIST ? ".m3u8" : ".ts");
     reply_set_header(request, "Location", location);
     reply_with_message(request, HTTP_MOVETEMP, location);
@@ -176,5 +198,7 @@ Outcome route(struct evhttp_request *request)
         return route_request(request, &address);
     if (address.subject == ADDRESS_SHOWING)
         return route_showing(request, &address);
+    if (address.subject == ADDRESS_CHANNEL)
+        return route_channel(request, &address);
     return route_program(request, &address);
 }

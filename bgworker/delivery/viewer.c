@@ -183,7 +183,7 @@ void viewer_play(struct evhttp_request *request, Stream *stream, int64 position)
     reply_set_header(request, "Connection", "close");
     reply_set_header(request, "Cache-Control", "no-store");
     start(request, stream,
-          (Outlet){.kind = OUTLET_VIEWER, .position = position, .end = stream->index->size});
+          (Outlet){.kind = OUTLET_VIEWER, .position = position, .end = stream_end(stream)});
 }
 
 void viewer_send_segment(struct evhttp_request *request, Stream *stream, Segment segment)

@@ -83,17 +83,45 @@ int32_t units_in_rendition(const MediaIndex *index, int32_t stride)
     return count;
 }
 
-void unit_map_cut(UnitMap *map, const MediaIndex *index)
+/*
+ * Cuts from the end backwards, making each unit as large as `largest` allows but never beginning
+ * it later than its rounds do. No cut with that largest unit reads less ahead at any point, so if
+ * this one needs too much, all do.
+ */
+static bool cut_lazily(UnitMap *map, const MediaIndex *index, int64_t largest, int64_t read_ahead)
 {
-    int64_t offset = 0;
+    int64_t end = index->size;
 
-    for (int32_t unit = 0; unit < map->geometry.unit_count; unit++)
+    for (int32_t unit = map->geometry.unit_count - 1; unit >= 0; unit--)
     {
-        int64_t end = media_index_offset_at(index, (unit + 1) * ROUND_US * map->geometry.stride);
+        int64_t needed = media_index_offset_at(index, unit * ROUND_US * map->geometry.stride);
+        int64_t offset = end - largest > needed ? end - largest : needed;
 
+        if (offset - needed > (unit == 0 ? 0 : read_ahead))
+            return false;
         map->units[unit] = (Unit){.offset = offset, .size = end - offset};
-        offset = end;
+        end = offset;
     }
+    return true;
+}
+
+void unit_map_cut(UnitMap *map, const MediaIndex *index, int64_t read_ahead)
+{
+    int64_t too_few = 0;
+    int64_t enough = index->size / TS_PACKET_BYTES;
+
+    while (enough - too_few > 1)
+    {
+        int64_t packets = too_few + (enough - too_few) / 2;
+
+        if (cut_lazily(map, index, packets * TS_PACKET_BYTES, read_ahead))
+            enough = packets;
+        else
+            too_few = packets;
+    }
+
+    /* The last hundredth of the rate would take most of the read-ahead, and of its memory. */
+    (void)cut_lazily(map, index, (enough + enough / 100) * TS_PACKET_BYTES, read_ahead);
     arrange_in_strips(map);
 }
 

@@ -72,8 +72,12 @@ typedef struct Piece
 
 int32_t units_in_rendition(const MediaIndex *index, int32_t stride);
 
-/* Fills in the units of a map, but for their checksums, so that each holds its rounds' bytes. */
-void unit_map_cut(UnitMap *map, const MediaIndex *index);
+/*
+ * Fills in the units of a map, but for their checksums. The units up to any one hold all that plays
+ * by the end of its rounds, and at most `read_ahead` bytes more. Within those bounds the largest is
+ * within a hundredth of the least that it can be, and each byte is read as late as that allows.
+ */
+void unit_map_cut(UnitMap *map, const MediaIndex *index, int64_t read_ahead);
 
 /* The stored form of the units. Loading is false unless they cover exactly `rendition_size`. */
 size_t unit_map_stored_size(const Geometry *geometry);

@@ -2,6 +2,7 @@
 #define XXH_STATIC_LINKING_ONLY
 
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <xxhash.h>
 
@@ -102,6 +103,36 @@ int buffer_parts(const PoolBuffer *buffer, int64_t offset, int64_t size, struct 
         size -= taken;
     }
     return count;
+}
+
+void buffer_fill(PoolBuffer *buffer, const void *bytes, int64_t size)
+{
+    for (int64_t done = 0; done < size; done += PAGE_BYTES)
+        memcpy(buffer->pages[done / PAGE_BYTES], (const uint8_t *)bytes + done,
+               size - done < PAGE_BYTES ? size - done : PAGE_BYTES);
+}
+
+void buffer_edit(PoolBuffer *buffer, int64_t offset, int64_t size, int64_t record_bytes,
+                 void (*edit)(const void *context, uint8_t *record), const void *context)
+{
+    for (int64_t end = offset + size; offset + record_bytes <= end; offset += record_bytes)
+    {
+        uint8_t **page = &buffer->pages[offset / PAGE_BYTES];
+        uint8_t *start = page[0] + offset % PAGE_BYTES;
+        int64_t in_page = PAGE_BYTES - offset % PAGE_BYTES;
+        uint8_t whole[LARGEST_RECORD_BYTES];
+
+        if (in_page >= record_bytes)
+        {
+            edit(context, start);
+            continue;
+        }
+        memcpy(whole, start, in_page);
+        memcpy(whole + in_page, page[1], record_bytes - in_page);
+        edit(context, whole);
+        memcpy(start, whole, in_page);
+        memcpy(page[1], whole + in_page, record_bytes - in_page);
+    }
 }
 
 uint64_t buffer_checksum(const PoolBuffer *buffer, int64_t size, uint64_t seed)

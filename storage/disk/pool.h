@@ -44,6 +44,14 @@ int64_t pool_peak_bytes(const Pool *pool);
 int buffer_parts(const PoolBuffer *buffer, int64_t offset, int64_t size, struct iovec *parts,
                  int most);
 
+/* Copies bytes into a buffer, from its start. */
+void buffer_fill(PoolBuffer *buffer, const void *bytes, int64_t size);
+
+/* Lets `edit` change each record of a range in turn, also those that lie across two pages. */
+#define LARGEST_RECORD_BYTES 256
+void buffer_edit(PoolBuffer *buffer, int64_t offset, int64_t size, int64_t record_bytes,
+                 void (*edit)(const void *context, uint8_t *record), const void *context);
+
 /* XXH3 of a buffer's first bytes. */
 uint64_t buffer_checksum(const PoolBuffer *buffer, int64_t size, uint64_t seed);
 

@@ -65,17 +65,21 @@ subtest 'striping' => sub {
 };
 
 subtest 'buffer memory' => sub {
-    my $unit =
-        value_of($db, q{SELECT unit_memory FROM reel.current_placements WHERE clip = 'fast'});
+    my ($unit, $ahead) = $db->selectrow_array(
+        q{SELECT unit_memory, read_ahead_memory FROM reel.current_placements WHERE clip = 'fast'});
     my ($accepted, $refusal) = fill('fast');
 
     ok($unit >= 125_000 && $unit <= 200_000, 'a unit is a second of the clip, in whole pages');
-    is($accepted, int(8 * 2**20 / (2 * $unit)), 'each stream books two units');
+    is(
+        $accepted,
+        int(8 * 2**20 / (2 * $unit + $ahead)),
+        'each stream books two units and its read-ahead'
+    );
     like($refusal->{reason}, qr/buffer memory \(reel\.buffer_pool\)/, 'the refusal names the pool');
     cancel_all();
     is(
         (fill('fast', start_at => shifted($noon, '0.5 s')))[0],
-        int(8 * 2**20 / (3 * $unit)),
+        int(8 * 2**20 / (3 * $unit + $ahead)),
         'or three, if it starts within a round'
     );
     cancel_all();

@@ -43,11 +43,11 @@ subtest 'pausing' => sub {
 
     sees_all($neighbour, 'heavy', 'viewers who have stopped reading hold up nobody');
     my $stream = $db->selectrow_hashref(<<~'SQL', undef, $paused->{id});
-        SELECT s.bytes_sent, s.memory, p.unit_memory
+        SELECT s.bytes_sent, s.memory, 2 * p.unit_memory + p.read_ahead_memory AS booked
         FROM reel.streams AS s JOIN reel.current_placements AS p USING (clip) WHERE request = ?
         SQL
     cmp_ok($stream->{bytes_sent}, '<', length $bytes{heavy}, 'a paused stream stands still');
-    cmp_ok($stream->{memory}, '<=', 2 * $stream->{unit_memory}, 'within the memory that it booked');
+    cmp_ok($stream->{memory}, '<=', $stream->{booked}, 'within the memory that it booked');
     sees_all($pauser, 'heavy', 'and goes on with nothing lost');
     like(outcome_of($db, $asleep), qr/used up the pause budget/, 'an endless pause ends a request');
     cmp_ok(length $sleeper->take->body, '<', length $bytes{heavy}, 'and its connection');

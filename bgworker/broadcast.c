@@ -1,0 +1,55 @@
+#include "postgres.h"
+
+#include "bgworker/broadcast.h"
+#include "bgworker/delivery/hls.h"
+
+int64 broadcast_join_position(const Stream *stream)
+{
+    const Script *script = stream->script;
+    int64 playing = script_offset_at(script, (stream->next_round - 1) * ROUND_US);
+    Keyframe keyframe = script_keyframe_before(script, playing);
+
+    if (keyframe.offset < stream_start(stream))
+        keyframe = script_keyframe_from(script, stream_start(stream));
+    return stream_start(stream) == script->size ? script->size : keyframe.offset;
+}
+
+bool broadcast_has_playlist(const Stream *stream)
+{
+    return hls_has_live_playlist(stream->script, stream_start(stream), stream->released);
+}
+
+void broadcast_expire(Stream *stream, int64 round)
+{
+    int64 expired = Min(script_offset_at(stream->script, round * ROUND_US), stream->released);
+    dlist_mutable_iter iter;
+
+    if (expired > stream_start(stream))
+        stream_skip_to(stream, script_step_at(stream->script, expired));
+    dlist_foreach_modify (iter, &stream->outlets)
+    {
+        Outlet *outlet = dlist_container(Outlet, node, iter.cur);
+
+        if (outlet->position < stream_start(stream))
+            outlet->drop(outlet);
+    }
+}
+
+void broadcast_skip_to(Stream *stream, int64 step)
+{
+    int64 released = stream->released;
+    dlist_mutable_iter iter;
+
+    stream_count_late(stream, step - stream->next_step);
+    stream_skip_to(stream, step);
+    dlist_foreach_modify (iter, &stream->outlets)
+    {
+        Outlet *outlet = dlist_container(Outlet, node, iter.cur);
+        int64 position = broadcast_join_position(stream);
+
+        if (outlet->kind == OUTLET_SEGMENT || position == outlet->end)
+            outlet->drop(outlet);
+        else if (outlet->position >= released || outlet->kind == OUTLET_DATAGRAMS)
+            outlet->position = position;
+    }
+}

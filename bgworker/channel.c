@@ -1,0 +1,420 @@
+#include "postgres.h"
+
+#include "nodes/pg_list.h"
+
+#include "bgworker/broadcast.h"
+#include "bgworker/channel.h"
+#include "bgworker/channel_plan.h"
+#include "bgworker/delivery/datagrams.h"
+#include "bgworker/reports.h"
+#include "bgworker/tables.h"
+
+/* reel.book_channel books the memory for both of these. */
+#define READ_AHEAD_ROUNDS 5
+#define MOST_STALLED_UNITS 8
+
+/* A change leaves time to read what begins in mid-clip, which may take several units at once. */
+#define CHANGE_LEAD_ROUNDS 3
+
+/* No run of segments is this short on average, so a number taken from the clock only rises. */
+#define SEGMENT_NUMBER_US 10000
+
+struct Channel
+{
+    int64 id;
+    Booking booking;
+    ChannelPlan *plan;
+    bool plan_changed;
+    Script script;
+    int32 part_room;
+    bool following; /* the script ends where a turn did */
+    Stream *stream;
+    char sending_to[DESTINATION_BYTES];
+
+    /* The as-run log has every part that began, or ended, before these times. */
+    int64 begun_until_us;
+    int64 ended_until_us;
+    int64 reported_late_units;
+};
+
+static HTAB *channels;
+
+void channels_init(void)
+{
+    channels = table_by_id("channels", sizeof(Channel));
+}
+
+Channel *channels_find(int64 id)
+{
+    return hash_search(channels, &id, HASH_FIND, NULL);
+}
+
+Stream *channel_stream(const Channel *channel)
+{
+    return channel->stream;
+}
+
+bool channel_has_hls(const Channel *channel)
+{
+    return channel->booking.hls;
+}
+
+/* Reports */
+
+static int64 end_of(const Part *part)
+{
+    return part->time_us + part->length_us;
+}
+
+static void report(const Channel *channel, const char *status, const Part *part, int64 end_us,
+                   const char *reason)
+{
+    Report report = {.kind = BOOKING_CHANNEL,
+                     .subject = channel->id,
+                     .start_us = part->time_us,
+                     .end_us = end_us,
+                     .item = part->item,
+                     .clip = part->clip,
+                     .late_units = channel->stream->figures.late_units};
+
+    strlcpy(report.status, status, sizeof(report.status));
+    strlcpy(report.reason, reason, sizeof(report.reason));
+    reports_add(&report);
+}
+
+/* Goes by what has been released, not by the clock, and leaves out the blank. */
+static void report_as_run(Channel *channel, bool closing)
+{
+    const Stream *stream = channel->stream;
+
+    for (int32 i = 0; i < channel->script.part_count; i++)
+    {
+        const Part *part = &channel->script.parts[i];
+        bool has_ended = closing || part->offset + part->size <= stream->released;
+
+        if (part->offset >= stream->released)
+            break;
+        if (part->clip != 0 && part->time_us >= channel->begun_until_us)
+            report(channel, "started", part, 0, "");
+        if (part->clip != 0 && has_ended && part->time_us >= channel->ended_until_us)
+            report(channel, "ended", part, Min(end_of(part), stream->next_round * ROUND_US), "");
+        channel->begun_until_us = Max(channel->begun_until_us, part->time_us + 1);
+        if (has_ended)
+            channel->ended_until_us = Max(channel->ended_until_us, part->time_us + 1);
+    }
+
+    if (stream->figures.late_units > channel->reported_late_units)
+        report(channel, "late", script_part_at(&channel->script, stream->released), 0, "");
+    channel->reported_late_units = stream->figures.late_units;
+}
+
+/* Bookings */
+
+void channels_withdraw(int64 id)
+{
+    Channel *channel = channels_find(id);
+
+    if (channel == NULL)
+        return;
+    if (channel->stream != NULL)
+    {
+        report_as_run(channel, true);
+        stream_close(channel->stream);
+    }
+    for (int32 i = 0; i < channel->script.part_count; i++)
+        source_release(channel->script.parts[i].source);
+    pfree(channel->script.parts);
+    channel_plan_free(channel->plan);
+    hash_search(channels, &id, HASH_REMOVE, NULL);
+}
+
+void channels_book(const Booking *booking)
+{
+    ChannelPlan *plan = channel_plan_create(booking);
+    Channel *channel = channels_find(booking->subject);
+
+    /* Another blank means another profile, which no viewer could follow without tuning in anew. */
+    if (channel != NULL &&
+        (plan == NULL || plan->rota.blank->checksum != channel->plan->rota.blank->checksum))
+    {
+        channels_withdraw(booking->subject);
+        channel = NULL;
+    }
+    if (plan == NULL)
+        return;
+
+    if (channel == NULL)
+    {
+        channel = hash_search(channels, &booking->subject, HASH_ENTER, NULL);
+        *channel = (Channel){.id = booking->subject,
+                             .script = {.parts = palloc(sizeof(Part)),
+                                        .endless = true,
+                                        .longest_segment_us = booking->longest_segment_us},
+                             .part_room = 1};
+    }
+    else
+        channel_plan_free(channel->plan);
+    channel->booking = *booking;
+    channel->plan = plan;
+    channel->plan_changed = true;
+}
+
+/* The script */
+
+static void append_choice(Channel *channel, Choice choice)
+{
+    Script *script = &channel->script;
+    Source *source = choice.turn != NULL ? choice.turn->source : channel->plan->blank;
+    Part part = source_part(source, choice.cut.first_keyframe, choice.cut.end_keyframe);
+
+    if (script->part_count == channel->part_room)
+    {
+        channel->part_room *= 2;
+        script->parts = repalloc(script->parts, channel->part_room * sizeof(Part));
+    }
+    part.item = choice.item;
+    part.clip = choice.turn != NULL ? choice.turn->clip : 0;
+    script_append(script, part, choice.time_us);
+    channel->following =
+        choice.turn != NULL && choice.cut.end_keyframe == choice.turn->cut.end_keyframe;
+}
+
+static void write_ahead(Channel *channel, int64 round)
+{
+    while (channel->script.length_us < (round + READ_AHEAD_ROUNDS + 1) * ROUND_US)
+        append_choice(channel, rota_choose(&channel->plan->rota, channel->script.length_us,
+                                           channel->following));
+}
+
+/* The script's first part stays, so that it is never empty. */
+static void cut_script(Channel *channel, int64 offset)
+{
+    Script *script = &channel->script;
+    int32 old_count = script->part_count;
+
+    if (offset <= script->parts[0].offset || offset >= script->size)
+        return;
+    script_truncate(script, offset);
+    for (int32 i = script->part_count; i < old_count; i++)
+        source_release(script->parts[i].source);
+    stream_fit_script(channel->stream);
+    channel->following = false;
+}
+
+static bool rota_agrees(const Channel *channel, const Part *part, Keyframe from)
+{
+    int32 keyframe = media_index_keyframe_before(part->cut.index, part->rendition_offset +
+                                                                      from.offset - part->offset);
+    int64 time_us =
+        part->time_us + cut_length_us((Cut){part->cut.index, part->cut.first_keyframe, keyframe});
+    Choice choice = rota_choose(&channel->plan->rota, time_us, from.offset == part->offset);
+
+    /* The same rendition from another placement will do until the part ends. */
+    return choice.cut.index->checksum == part->cut.index->checksum && choice.item == part->item &&
+           choice.cut.first_keyframe == keyframe &&
+           choice.cut.end_keyframe == part->cut.end_keyframe;
+}
+
+/* A part that the new plan would play just so is left whole, and only what follows it is redone. */
+static void take_up_new_plan(Channel *channel, int64 round)
+{
+    const Script *script = &channel->script;
+    int64 soonest = script_offset_at(script, (round + CHANGE_LEAD_ROUNDS) * ROUND_US);
+    Keyframe keyframe = script_keyframe_from(script, soonest);
+    const Part *part = script_part_at(script, keyframe.offset);
+    bool agrees = keyframe.offset < script->size && rota_agrees(channel, part, keyframe);
+
+    cut_script(channel, agrees ? part->offset + part->size : keyframe.offset);
+    channel->following |= agrees;
+}
+
+/* Reading */
+
+/* A unit that is still unread a round before it plays is given up on too: its disk has stalled. */
+static const char *trouble_with_next_unit(const Channel *channel, int64 round)
+{
+    const Stream *stream = channel->stream;
+    int64 step = script_step_at(&channel->script, stream->ready);
+
+    if (stream->failure[0] != '\0' && stream->reading_count == 0)
+        return stream->failure;
+    if (step < channel->script.step_count && script_step(&channel->script, step).round <= round + 1)
+        return stream->failure[0] != '\0' ? stream->failure : "it was not read in time";
+    return NULL;
+}
+
+static void pass_over_unreadable(Channel *channel, int64 round, const char *reason)
+{
+    Script *script = &channel->script;
+    Stream *stream = channel->stream;
+    const Part *part = script_part_at(script, stream->ready);
+    Keyframe before = script_keyframe_before(script, stream->ready);
+    Rota *rota = &channel->plan->rota;
+
+    report(channel, "failed", part, 0, reason);
+    *(part->item != 0 ? &rota->avoid_items_until_us : &rota->avoid_filler_until_us) = end_of(part);
+
+    if (before.offset >= stream->released && before.offset > script->parts[0].offset)
+    {
+        cut_script(channel, before.offset);
+        return;
+    }
+
+    /* Some of this group of pictures has gone out, so there is a hole until the next. */
+    cut_script(channel, script_keyframe_from(script, stream->ready + 1).offset);
+    script->length_us = Max(script->length_us, (round + 1) * ROUND_US);
+    stream_count_late(stream, 1);
+    broadcast_skip_to(stream, script->step_count);
+}
+
+/* Units on a stalled disk keep their memory, so past a few of them only the blank is played. */
+static void avoid_disks_if_stalled(Channel *channel, int64 round)
+{
+    Rota *rota = &channel->plan->rota;
+    int64 until_us = (round + READ_AHEAD_ROUNDS + 1) * ROUND_US;
+
+    if (channel->stream->reading_count < MOST_STALLED_UNITS)
+        return;
+    rota->avoid_items_until_us = Max(rota->avoid_items_until_us, until_us);
+    rota->avoid_filler_until_us = Max(rota->avoid_filler_until_us, until_us);
+}
+
+/* False if one of the step's disks has had its share of the round. */
+static bool take_reads(Step step, int32 share, List **used)
+{
+    const Source *source = step.part->source;
+    List *wanted = NIL;
+    ListCell *cell;
+
+    for (int32 i = 0;
+         source->placement->bytes == NULL && i < pieces_per_unit(&step.part->map->geometry); i++)
+    {
+        Piece piece;
+        int count = 0;
+
+        (void)unit_map_piece(step.part->map, step.unit, i, &piece);
+        foreach (cell, *used)
+            count += lfirst(cell) == source->disks[piece.strip];
+        if (count == share)
+        {
+            list_free(wanted);
+            return false;
+        }
+        wanted = lappend(wanted, source->disks[piece.strip]);
+    }
+    *used = list_concat(*used, wanted);
+    list_free(wanted);
+    return true;
+}
+
+/* Many short parts take more memory than was booked, and then the window gives way. */
+static bool make_room(Channel *channel, Step step, int64 round)
+{
+    Stream *stream = channel->stream;
+
+    for (int64 kept = channel->booking.window_rounds; kept > 0; kept--)
+    {
+        if (stream->figures.memory + step_memory(step) <= channel->booking.memory)
+            return true;
+        broadcast_expire(stream, round - kept);
+    }
+    return false;
+}
+
+static void read_ahead(Channel *channel, int64 round)
+{
+    Stream *stream = channel->stream;
+    List *used = NIL;
+
+    while (stream->next_step < channel->script.step_count)
+    {
+        Step step = stream_next_step(stream);
+
+        if (step.round > round + READ_AHEAD_ROUNDS || !make_room(channel, step, round) ||
+            !take_reads(step, channel->booking.reads, &used) ||
+            !stream_read_next(stream, step.round * ROUND_US + DUE_WITHIN_US, true))
+            break;
+    }
+    list_free(used);
+}
+
+/* Rounds */
+
+static void forget_past_parts(Channel *channel)
+{
+    Script *script = &channel->script;
+
+    while (script->part_count > 1 && script->parts[1].offset <= stream_start(channel->stream))
+    {
+        source_release(script->parts[0].source);
+        script_forget_first(script);
+    }
+}
+
+static void follow_destination(Channel *channel)
+{
+    const char *destination = channel->booking.destination;
+    dlist_mutable_iter iter;
+
+    if (strcmp(channel->sending_to, destination) == 0)
+        return;
+    dlist_foreach_modify (iter, &channel->stream->outlets)
+    {
+        Outlet *outlet = dlist_container(Outlet, node, iter.cur);
+
+        if (outlet->kind == OUTLET_DATAGRAMS)
+            outlet->drop(outlet);
+    }
+    strlcpy(channel->sending_to, destination, sizeof(channel->sending_to));
+    if (destination[0] != '\0')
+        datagrams_start(channel->stream, destination, 0,
+                        script_keyframe_from(&channel->script, channel->stream->released).offset);
+}
+
+static void go_on_air(Channel *channel, int64 round)
+{
+    int64 starts_us = (round + CHANGE_LEAD_ROUNDS) * ROUND_US;
+
+    channel->script.length_us = starts_us;
+    channel->script.segment_count = starts_us / SEGMENT_NUMBER_US;
+    write_ahead(channel, round);
+    channel->stream = stream_open(&channel->script, &channel->booking, starts_us);
+    stream_pace(channel->stream, 0);
+    channel->plan_changed = false;
+}
+
+static void run_round(Channel *channel, int64 round)
+{
+    const char *trouble;
+
+    if (channel->stream == NULL)
+        go_on_air(channel, round);
+    channel->stream->peak_rate = channel->booking.peak_rate;
+    stream_check_deadlines(channel->stream);
+    report_as_run(channel, false);
+
+    if (channel->plan_changed)
+        take_up_new_plan(channel, round);
+    channel->plan_changed = false;
+    trouble = trouble_with_next_unit(channel, round);
+    if (trouble != NULL)
+        pass_over_unreadable(channel, round, trouble);
+    avoid_disks_if_stalled(channel, round);
+    write_ahead(channel, round);
+
+    broadcast_expire(channel->stream, round - channel->booking.window_rounds);
+    forget_past_parts(channel);
+    read_ahead(channel, round);
+    follow_destination(channel);
+}
+
+void channels_run_round(int64 round)
+{
+    HASH_SEQ_STATUS scan;
+    Channel *channel;
+
+    hash_seq_init(&scan, channels);
+    while ((channel = hash_seq_search(&scan)) != NULL)
+        if (round >= channel->booking.first_round)
+            run_round(channel, round);
+}

@@ -1,0 +1,96 @@
+
+-- Requests for presentations. One that lacks renditions is pending until the converter has made them.
+
+CREATE INDEX ON reel.requests (id) WHERE status = 'pending';
+
+CREATE FUNCTION reel.last_chance(request reel.requests) RETURNS timestamptz STABLE LANGUAGE sql
+    RETURN coalesce(request.deadline, request.start_at + request.grace_time, 'infinity');
+COMMENT ON FUNCTION reel.last_chance IS 'When a pending request is given up on.';
+
+-- NULL while it has to wait. The ledger is taken only once there is something to book.
+CREATE FUNCTION reel.settle_presentation(request reel.requests, patience interval)
+    RETURNS reel.requests LANGUAGE plpgsql AS $$
+DECLARE
+    resolved record;
+BEGIN
+    SELECT array_agg(r.rendition ORDER BY r.number) AS renditions,
+           array_agg(r.first_keyframe ORDER BY r.number) AS firsts,
+           array_agg(r.end_keyframe ORDER BY r.number) AS ends,
+           sum(r.stop - r.start) AS length, count(r.rendition) = count(*) AS is_ready,
+           (array_agg(format('part %s: %s', r.number, r.problem) ORDER BY r.number)
+                FILTER (WHERE r.problem IS NOT NULL))[1] AS problem
+    INTO resolved FROM reel.resolve_parts(request.parts, request.profile) AS r;
+
+    IF resolved.problem IS NOT NULL THEN
+        RETURN reel.answer(request, 'failed', resolved.problem);
+    ELSIF NOT resolved.is_ready THEN
+        RETURN NULL;
+    ELSIF NOT reel.lock_ledger(patience) THEN
+        RETURN reel.reject_for_waiting(request, patience);
+    END IF;
+
+    PERFORM FROM reel.renditions WHERE id = ANY (resolved.renditions) FOR KEY SHARE;
+    RETURN reel.admit(request,
+        ARRAY(SELECT (reel.placement_of(part.rendition), part.first, part.past)::reel.lane_part
+              FROM unnest(resolved.renditions, resolved.firsts, resolved.ends)
+                   WITH ORDINALITY AS part (rendition, first, past, number)
+              ORDER BY part.number),
+        resolved.length);
+END
+$$;
+COMMENT ON FUNCTION reel.settle_presentation IS 'Answers a presentation, unless renditions are missing.';
+
+CREATE FUNCTION reel.request(parts reel.part[], start_at timestamptz DEFAULT NULL,
+                             deadline timestamptz DEFAULT NULL,
+                             confirm_within interval DEFAULT '30 s',
+                             pause_budget interval DEFAULT NULL, profile text DEFAULT NULL)
+    RETURNS reel.requests LANGUAGE plpgsql AS $$
+DECLARE
+    asked reel.requests := reel.new_request(start_at, deadline, confirm_within, pause_budget);
+    answered reel.requests;
+BEGIN
+    asked.parts := parts;
+    asked.profile := profile;
+    answered := reel.settle_presentation(asked, confirm_within);
+    IF answered.id IS NOT NULL THEN
+        RETURN answered;
+    END IF;
+
+    -- A booking with no parts lets the streamer hold a viewer who comes early.
+    answered := reel.answer(asked, 'pending', 'some of its renditions are being made');
+    INSERT INTO reel.bookings (request) VALUES (answered.id);
+    PERFORM reel.ask_for_survey();
+    IF reel.last_chance(asked) < now() + interval '10 years' THEN
+        PERFORM reel.ask_for_survey(reel.last_chance(asked) - clock_timestamp() + interval '1 ms');
+    END IF;
+    RETURN answered;
+END
+$$;
+COMMENT ON FUNCTION reel.request(reel.part[], timestamptz, timestamptz, interval, interval, text) IS
+    'Books cuts to be played one after another as one stream. It is admitted whole or not at all.';
+
+CREATE FUNCTION reel.admit_next_pending() RETURNS boolean LANGUAGE plpgsql AS $$
+DECLARE
+    request reel.requests;
+    answered reel.requests;
+BEGIN
+    FOR request IN SELECT * FROM reel.requests WHERE status = 'pending' ORDER BY id
+                   FOR NO KEY UPDATE SKIP LOCKED
+    LOOP
+        IF clock_timestamp() > reel.last_chance(request) THEN
+            answered := reel.answer(request, 'rejected', 'its renditions were not made in time');
+        ELSE
+            BEGIN
+                answered := reel.settle_presentation(request, NULL);
+            EXCEPTION WHEN undefined_object OR data_exception OR program_limit_exceeded THEN
+                answered := reel.answer(request, 'failed', SQLERRM);
+            END;
+        END IF;
+        IF answered.id IS NOT NULL THEN
+            RETURN true;
+        END IF;
+    END LOOP;
+    RETURN false;
+END
+$$;
+COMMENT ON FUNCTION reel.admit_next_pending IS 'For the mover: answers a request that need wait no more.';

@@ -1,0 +1,160 @@
+#include "storage/rota.h"
+
+/* What a block has to offer at a time. */
+typedef struct Offering
+{
+    Choice choice;    /* with no turn if it has nothing */
+    int64_t until_us; /* when it next may have */
+    bool is_missing;  /* the wait is for a rendition, not for a keyframe */
+} Offering;
+
+static int64_t earlier(int64_t a, int64_t b)
+{
+    return a < b ? a : b;
+}
+
+static int64_t shown_after_start(Cut cut, int32_t keyframe)
+{
+    return cut_length_us((Cut){cut.index, cut.first_keyframe, keyframe});
+}
+
+/* The first of a cut's splice points that is shown at a time or later; past them all if none is. */
+static int32_t first_point_from(Cut cut, int64_t time_us)
+{
+    int32_t low = cut.first_keyframe;
+    int32_t high = cut.end_keyframe + 1;
+
+    while (low < high)
+    {
+        int32_t middle = low + (high - low) / 2;
+
+        if (shown_after_start(cut, middle) < time_us)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+/* As much of a cut as ends within a time. It may be empty. */
+static Cut shortened(Cut cut, int64_t length_us)
+{
+    cut.end_keyframe = first_point_from(cut, length_us + 1) - 1;
+    return cut;
+}
+
+static const Turn *turn_at(const Block *block, int64_t position_us)
+{
+    int32_t low = 0;
+    int32_t high = block->turn_count - 1;
+
+    while (low < high)
+    {
+        int32_t middle = high - (high - low) / 2;
+
+        if (block->turns[middle].after_us <= position_us)
+            low = middle;
+        else
+            high = middle - 1;
+    }
+    return &block->turns[low];
+}
+
+static Offering offering_of(const Block *block, int64_t time_us, bool following)
+{
+    const Turn *last = &block->turns[block->turn_count - 1];
+    int64_t loop_us = last->after_us + last->length_us;
+    int64_t position_us = (time_us - block->start_us) % loop_us;
+    const Turn *turn = turn_at(block, position_us);
+    int64_t began_us = time_us - (position_us - turn->after_us);
+    Offering offering = {.until_us = earlier(began_us + turn->length_us, block->end_us)};
+    Cut cut = turn->cut;
+
+    if (!block->looped && time_us - block->start_us >= loop_us)
+        return (Offering){.until_us = block->end_us};
+    offering.is_missing = cut.index == NULL;
+    if (offering.is_missing)
+        return offering;
+
+    if (!following || time_us - began_us > ROTA_TOLERANCE_US)
+    {
+        cut.first_keyframe = first_point_from(cut, time_us - began_us);
+        if (cut.first_keyframe >= cut.end_keyframe)
+            return offering;
+        began_us += shown_after_start(turn->cut, cut.first_keyframe);
+        if (began_us > time_us)
+            return (Offering){.until_us = earlier(began_us, block->end_us)};
+    }
+
+    if (block->looped || cut_length_us(cut) - ROTA_TOLERANCE_US > block->end_us - time_us)
+        cut = shortened(cut, earlier(block->end_us - time_us, turn->length_us));
+    if (cut.end_keyframe > cut.first_keyframe)
+        offering.choice = (Choice){turn, block->item, cut, time_us};
+    return offering;
+}
+
+/* The number of items that start at a time or before it. */
+static int32_t items_begun(const Rota *rota, int64_t time_us)
+{
+    int32_t low = 0;
+    int32_t high = rota->item_count;
+
+    while (low < high)
+    {
+        int32_t middle = low + (high - low) / 2;
+
+        if (rota->items[middle].start_us <= time_us)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+static Offering best_offering(const Rota *rota, int64_t time_us, bool following)
+{
+    int32_t begun = items_begun(rota, time_us);
+    const Block *item = begun > 0 ? &rota->items[begun - 1] : NULL;
+    Block filler = rota->filler;
+
+    filler.looped = true;
+    filler.start_us = item == NULL ? 0 : item->end_us;
+    filler.end_us = begun < rota->item_count ? rota->items[begun].start_us : INT64_MAX;
+
+    if (item != NULL && time_us < item->end_us)
+    {
+        Offering offering = {.until_us = earlier(rota->avoid_items_until_us, item->end_us),
+                             .is_missing = true};
+
+        if (time_us >= rota->avoid_items_until_us)
+            offering = offering_of(item, time_us, following);
+        if (!offering.is_missing)
+            return offering;
+        filler.start_us = item->start_us;
+        filler.end_us = offering.until_us;
+    }
+
+    if (filler.turn_count == 0)
+        return (Offering){.until_us = filler.end_us};
+    if (time_us < rota->avoid_filler_until_us)
+        return (Offering){.until_us = earlier(rota->avoid_filler_until_us, filler.end_us)};
+    return offering_of(&filler, time_us, following);
+}
+
+Choice rota_choose(const Rota *rota, int64_t time_us, bool following)
+{
+    Cut blank = {rota->blank, 0, rota->blank->keyframe_count};
+
+    for (;;)
+    {
+        Offering offering = best_offering(rota, time_us, following);
+        Cut fill = shortened(blank, earlier(offering.until_us - time_us, cut_length_us(blank)));
+
+        if (offering.choice.turn != NULL)
+            return offering.choice;
+        if (fill.end_keyframe > 0)
+            return (Choice){NULL, 0, fill, time_us};
+        time_us = offering.until_us;
+        following = false;
+    }
+}
