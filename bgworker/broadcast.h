@@ -7,7 +7,7 @@
 #ifndef REEL_BROADCAST_H
 #define REEL_BROADCAST_H
 
-#include "bgworker/stream.h"
+#include "bgworker/outlet.h"
 
 /* The keyframe at which a viewer who comes now begins, or the stream's end if none is left. */
 int64 broadcast_join_position(const Stream *stream);

@@ -2,6 +2,7 @@
 
 #include "bgworker/lane.h"
 #include "bgworker/loop.h"
+#include "bgworker/outlet.h"
 #include "bgworker/reports.h"
 #include "bgworker/tables.h"
 

@@ -1,8 +1,8 @@
 #include "postgres.h"
 
 #include "bgworker/loop.h"
+#include "bgworker/outlet.h"
 #include "bgworker/settings.h"
-#include "bgworker/stream.h"
 #include "storage/disk/pool.h"
 
 /* Streams are released one after another over the first quarter of a round, not all at once. */
@@ -361,6 +361,22 @@ static HeldUnit *held_unit_at(const Stream *stream, int64 offset)
     return NULL;
 }
 
+int stream_parts(const Stream *stream, int64 position, int64 end, struct iovec *parts, int most)
+{
+    int count = 0;
+
+    while (position < end && count < most)
+    {
+        const HeldUnit *held = held_unit_at(stream, position);
+        int64 until = Min(end, held->offset + held->size);
+
+        count += buffer_parts(held->buffer, held->skipped + position - held->offset,
+                              until - position, parts + count, most - count);
+        position = until;
+    }
+    return count;
+}
+
 static bool release_next_round(Stream *stream, int64 now_us)
 {
     const Script *script = stream->script;
@@ -387,20 +403,13 @@ static void release_and_feed(Stream *stream)
 {
     int64 now_us = wall_clock_us();
     int64 before = stream->released;
-    dlist_mutable_iter iter;
 
     if (stream->pacing == PACING_AS_READ)
         stream->released = stream->ready;
     while (stream->pacing == PACING_BY_CLOCK && release_next_round(stream, now_us))
         continue;
-    if (stream->released == before)
-        return;
-    dlist_foreach_modify (iter, &stream->outlets)
-    {
-        Outlet *outlet = dlist_container(Outlet, node, iter.cur);
-
-        outlet->feed(outlet);
-    }
+    if (stream->released != before)
+        stream_feed_outlets(stream);
 }
 
 void stream_withhold(Stream *stream)
@@ -434,66 +443,7 @@ void stream_postpone(Stream *stream, int64 origin_us)
     stream->origin_us = Max(stream->origin_us, origin_us);
 }
 
-/* Outlets */
-
-void stream_attach(Stream *stream, Outlet *outlet)
-{
-    outlet->stream = stream;
-    dlist_push_tail(&stream->outlets, &outlet->node);
-    stream->figures.viewers += outlet->kind == OUTLET_VIEWER;
-}
-
-void stream_detach(Outlet *outlet)
-{
-    Stream *stream = outlet->stream;
-
-    dlist_delete(&outlet->node);
-    stream->figures.viewers -= outlet->kind == OUTLET_VIEWER;
-    stream->left_at = outlet->position;
-    stream->left_us = wall_clock_us();
-}
-
-void stream_drop_outlets(Stream *stream)
-{
-    while (!dlist_is_empty(&stream->outlets))
-    {
-        Outlet *outlet = dlist_head_element(Outlet, node, &stream->outlets);
-
-        outlet->drop(outlet);
-    }
-}
-
-int64 outlet_available(const Outlet *outlet)
-{
-    if (outlet->position < stream_start(outlet->stream))
-        return 0;
-    return Max(Min(outlet->stream->released, outlet->end) - outlet->position, 0);
-}
-
-int outlet_parts(const Outlet *outlet, int64 size, struct iovec *parts, int most)
-{
-    const Stream *stream = outlet->stream;
-    int64 position = outlet->position;
-    int64 end = position + Min(size, outlet_available(outlet));
-    int count = 0;
-
-    while (position < end && count < most)
-    {
-        const HeldUnit *held = held_unit_at(stream, position);
-        int64 until = Min(end, held->offset + held->size);
-
-        count += buffer_parts(held->buffer, held->skipped + position - held->offset,
-                              until - position, parts + count, most - count);
-        position = until;
-    }
-    return count;
-}
-
-void outlet_advance(Outlet *outlet, int64 bytes)
-{
-    outlet->position += bytes;
-    outlet->stream->figures.bytes_sent += bytes;
-}
+/* All streams together */
 
 bool stream_has_bandwidth_for_viewer(const Stream *stream)
 {

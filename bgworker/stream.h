@@ -6,8 +6,7 @@
  *                start             released                  next_step
  *
  * Its driver, a lane, a showing or a channel, decides once a round what to read and what to drop.
- * The stream releases what has been read when its time comes, and counts what is late. An outlet
- * has only a position and holds no memory, so no viewer can make a stream outgrow what it booked.
+ * The stream releases what has been read when its time comes, and counts what is late.
  *
  * A round's bytes are released as that round begins, and are due half a round later.
  */
@@ -25,26 +24,6 @@
 
 typedef struct Stream Stream;
 
-typedef enum OutletKind
-{
-    OUTLET_VIEWER,    /* MPEG-TS over HTTP, to the end of the clip */
-    OUTLET_SEGMENT,   /* one HLS segment */
-    OUTLET_DATAGRAMS, /* UDP or RTP */
-} OutletKind;
-
-typedef struct Outlet
-{
-    dlist_node node;
-    Stream *stream;
-    OutletKind kind;
-    int64 position; /* the next byte of the script to send */
-    int64 end;
-
-    /* Either may detach this outlet, but no other. `drop` must. */
-    void (*feed)(struct Outlet *outlet);
-    void (*drop)(struct Outlet *outlet);
-} Outlet;
-
 typedef enum Pacing
 {
     PACING_WITHHELD, /* nothing more is released */
@@ -52,7 +31,7 @@ typedef enum Pacing
     PACING_AS_READ,
 } Pacing;
 
-/* Other modules read these fields, and change them only through the functions below. */
+/* Other modules read these fields, and change them only through this header and outlet.h. */
 struct Stream
 {
     const Script *script;
@@ -121,17 +100,8 @@ void stream_postpone(Stream *stream, int64 origin_us);
 void stream_check_deadlines(Stream *stream);
 void stream_count_late(Stream *stream, int64 units);
 
-void stream_attach(Stream *stream, Outlet *outlet);
-void stream_detach(Outlet *outlet);
-void stream_drop_outlets(Stream *stream);
-
-/* The released bytes that an outlet can send from its position on. */
-int64 outlet_available(const Outlet *outlet);
-
-/* Describes up to `size` available bytes in at most `most` parts, and gives the number of parts. */
-int outlet_parts(const Outlet *outlet, int64 size, struct iovec *parts, int most);
-
-void outlet_advance(Outlet *outlet, int64 bytes);
+/* Describes released bytes in at most `most` parts, and gives the number of parts. */
+int stream_parts(const Stream *stream, int64 position, int64 end, struct iovec *parts, int most);
 
 /* Whether reel.network_rate has room for one more viewer. Each stream has booked its first. */
 bool stream_has_bandwidth_for_viewer(const Stream *stream);

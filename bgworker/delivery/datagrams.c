@@ -12,6 +12,7 @@
 #include "bgworker/delivery/datagrams.h"
 #include "bgworker/delivery/destination.h"
 #include "bgworker/loop.h"
+#include "bgworker/outlet.h"
 #include "bgworker/tables.h"
 
 #define PACKETS_PER_DATAGRAM 7

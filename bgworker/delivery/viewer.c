@@ -9,6 +9,7 @@
 #include "bgworker/delivery/client.h"
 #include "bgworker/delivery/viewer.h"
 #include "bgworker/loop.h"
+#include "bgworker/outlet.h"
 
 #define MOST_PARTS 128
 
