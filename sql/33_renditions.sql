@@ -169,7 +169,8 @@ CREATE FUNCTION reel.match_renditions(parts reel.located_part[], profile text)
     FROM groups AS g JOIN reel.renditions AS r ON r.id = g.rendition,
          reel.snap(r.index, g.spans, true) AS s
     UNION ALL
-    SELECT s.number, (g.recipe).clip, NULL, NULL, NULL, s.start, s.stop, o.problem
+    SELECT s.number, (g.recipe).clip, NULL, NULL, NULL, s.start, s.stop,
+           o.problem || format('; reel.retry_job(%s) tries again', o.id)
     FROM groups AS g LEFT JOIN LATERAL reel.order_for(g.recipe) AS o ON true,
          unnest(g.in_original) AS s
     WHERE g.rendition IS NULL

@@ -113,7 +113,7 @@ resolve($db, q{ARRAY[reel.cut('wide')], 'huge'});
 await_jobs();
 like(
     resolve($db, q{ARRAY[reel.cut('wide')], 'huge'})->[0],
-    qr/^0 0.0 3.0 .*"wide"/,
+    qr/^0 0.0 3.0 .*"wide".*retry_job/,
     'a converter that runs out of memory fails its order, which says so'
 );
 is(worker_pid($node, 'converter'), $worker, 'and the worker lives on');
