@@ -17,8 +17,7 @@ bool broadcast_has_playlist(const Stream *stream);
 /* Drops what played before one of the script's rounds, and the outlets that still needed it. */
 void broadcast_expire(Stream *stream, int64 round);
 
-/* Gives up on the steps before one, as late. Outlets that had kept up go on at the next keyframe.
- */
+/* Gives up the steps before one, as late. Outlets that had kept up go on at the next keyframe. */
 void broadcast_skip_to(Stream *stream, int64 step);
 
 #endif

@@ -1,20 +1,24 @@
 #include "postgres.h"
 
+#include "datatype/timestamp.h"
 #include "nodes/pg_list.h"
 
+#include "bgworker/as_run.h"
 #include "bgworker/broadcast.h"
 #include "bgworker/channel.h"
 #include "bgworker/channel_plan.h"
 #include "bgworker/delivery/datagrams.h"
-#include "bgworker/reports.h"
 #include "bgworker/tables.h"
 
-/* reel.book_channel books the memory for both of these. */
+/* reel.channel_demands books the memory for both of these. */
 #define READ_AHEAD_ROUNDS 5
 #define MOST_STALLED_UNITS 8
 
 /* A change leaves time to read what begins in mid-clip, which may take several units at once. */
 #define CHANGE_LEAD_ROUNDS 3
+
+/* One bad unit must not cost a whole film, but each vain try blackens the filler for a moment. */
+#define FIRST_RETRY_US (10 * ROUND_US)
 
 /* No run of segments is this short on average, so a number taken from the clock only rises. */
 #define SEGMENT_NUMBER_US 10000
@@ -27,14 +31,11 @@ struct Channel
     bool plan_changed;
     Script script;
     int32 part_room;
-    bool following; /* the script ends where a turn did */
+    int64 late_us;  /* of the script's end, behind the rota */
+    int64 retry_us; /* for how long the last part that failed was passed over */
     Stream *stream;
     char sending_to[DESTINATION_BYTES];
-
-    /* The as-run log has every part that began, or ended, before these times. */
-    int64 begun_until_us;
-    int64 ended_until_us;
-    int64 reported_late_units;
+    AsRun as_run;
 };
 
 static HTAB *channels;
@@ -59,55 +60,6 @@ bool channel_has_hls(const Channel *channel)
     return channel->booking.hls;
 }
 
-/* Reports */
-
-static int64 end_of(const Part *part)
-{
-    return part->time_us + part->length_us;
-}
-
-static void report(const Channel *channel, const char *status, const Part *part, int64 end_us,
-                   const char *reason)
-{
-    Report report = {.kind = BOOKING_CHANNEL,
-                     .subject = channel->id,
-                     .start_us = part->time_us,
-                     .end_us = end_us,
-                     .item = part->item,
-                     .clip = part->clip,
-                     .late_units = channel->stream->figures.late_units};
-
-    strlcpy(report.status, status, sizeof(report.status));
-    strlcpy(report.reason, reason, sizeof(report.reason));
-    reports_add(&report);
-}
-
-/* Goes by what has been released, not by the clock, and leaves out the blank. */
-static void report_as_run(Channel *channel, bool closing)
-{
-    const Stream *stream = channel->stream;
-
-    for (int32 i = 0; i < channel->script.part_count; i++)
-    {
-        const Part *part = &channel->script.parts[i];
-        bool has_ended = closing || part->offset + part->size <= stream->released;
-
-        if (part->offset >= stream->released)
-            break;
-        if (part->clip != 0 && part->time_us >= channel->begun_until_us)
-            report(channel, "started", part, 0, "");
-        if (part->clip != 0 && has_ended && part->time_us >= channel->ended_until_us)
-            report(channel, "ended", part, Min(end_of(part), stream->next_round * ROUND_US), "");
-        channel->begun_until_us = Max(channel->begun_until_us, part->time_us + 1);
-        if (has_ended)
-            channel->ended_until_us = Max(channel->ended_until_us, part->time_us + 1);
-    }
-
-    if (stream->figures.late_units > channel->reported_late_units)
-        report(channel, "late", script_part_at(&channel->script, stream->released), 0, "");
-    channel->reported_late_units = stream->figures.late_units;
-}
-
 /* Bookings */
 
 void channels_withdraw(int64 id)
@@ -118,7 +70,7 @@ void channels_withdraw(int64 id)
         return;
     if (channel->stream != NULL)
     {
-        report_as_run(channel, true);
+        as_run_break_off(&channel->as_run, channel->stream);
         stream_close(channel->stream);
     }
     for (int32 i = 0; i < channel->script.part_count; i++)
@@ -133,9 +85,10 @@ void channels_book(const Booking *booking)
     ChannelPlan *plan = channel_plan_create(booking);
     Channel *channel = channels_find(booking->subject);
 
-    /* Another blank means another profile, which no viewer could follow without tuning in anew. */
+    /* No viewer could follow a change of profile without tuning in anew. */
     if (channel != NULL &&
-        (plan == NULL || plan->rota.blank->checksum != channel->plan->rota.blank->checksum))
+        (plan == NULL || plan->rota.blank->checksum != channel->plan->rota.blank->checksum ||
+         booking->longest_segment_us != channel->booking.longest_segment_us))
     {
         channels_withdraw(booking->subject);
         channel = NULL;
@@ -161,11 +114,16 @@ void channels_book(const Booking *booking)
 
 /* The script */
 
+static Source *source_of(const Channel *channel, Choice choice)
+{
+    return choice.turn != NULL ? choice.turn->source : channel->plan->blank;
+}
+
 static void append_choice(Channel *channel, Choice choice)
 {
     Script *script = &channel->script;
-    Source *source = choice.turn != NULL ? choice.turn->source : channel->plan->blank;
-    Part part = source_part(source, choice.cut.first_keyframe, choice.cut.end_keyframe);
+    Part part =
+        source_part(source_of(channel, choice), choice.cut.first_keyframe, choice.cut.end_keyframe);
 
     if (script->part_count == channel->part_room)
     {
@@ -174,16 +132,16 @@ static void append_choice(Channel *channel, Choice choice)
     }
     part.item = choice.item;
     part.clip = choice.turn != NULL ? choice.turn->clip : 0;
+    part.late_us = choice.late_us;
     script_append(script, part, choice.time_us);
-    channel->following =
-        choice.turn != NULL && choice.cut.end_keyframe == choice.turn->cut.end_keyframe;
+    channel->late_us = choice.late_after_us;
 }
 
 static void write_ahead(Channel *channel, int64 round)
 {
     while (channel->script.length_us < (round + READ_AHEAD_ROUNDS + 1) * ROUND_US)
         append_choice(channel, rota_choose(&channel->plan->rota, channel->script.length_us,
-                                           channel->following));
+                                           channel->late_us));
 }
 
 /* The script's first part stays, so that it is never empty. */
@@ -194,24 +152,20 @@ static void cut_script(Channel *channel, int64 offset)
 
     if (offset <= script->parts[0].offset || offset >= script->size)
         return;
+    channel->late_us = script_part_at(script, offset)->late_us;
     script_truncate(script, offset);
     for (int32 i = script->part_count; i < old_count; i++)
         source_release(script->parts[i].source);
     stream_fit_script(channel->stream);
-    channel->following = false;
 }
 
-static bool rota_agrees(const Channel *channel, const Part *part, Keyframe from)
+/* A placement that the plan no longer names will not do, as its space is about to be freed. */
+static bool plays_just_so(const Channel *channel, Choice choice, const Part *part, int32 keyframe)
 {
-    int32 keyframe = media_index_keyframe_before(part->cut.index, part->rendition_offset +
-                                                                      from.offset - part->offset);
-    int64 time_us =
-        part->time_us + cut_length_us((Cut){part->cut.index, part->cut.first_keyframe, keyframe});
-    Choice choice = rota_choose(&channel->plan->rota, time_us, from.offset == part->offset);
+    const Source *source = part->source;
 
-    /* The same rendition from another placement will do until the part ends. */
-    return choice.cut.index->checksum == part->cut.index->checksum && choice.item == part->item &&
-           choice.cut.first_keyframe == keyframe &&
+    return source_of(channel, choice)->placement->id == source->placement->id &&
+           choice.item == part->item && choice.cut.first_keyframe == keyframe &&
            choice.cut.end_keyframe == part->cut.end_keyframe;
 }
 
@@ -220,12 +174,24 @@ static void take_up_new_plan(Channel *channel, int64 round)
 {
     const Script *script = &channel->script;
     int64 soonest = script_offset_at(script, (round + CHANGE_LEAD_ROUNDS) * ROUND_US);
-    Keyframe keyframe = script_keyframe_from(script, soonest);
-    const Part *part = script_part_at(script, keyframe.offset);
-    bool agrees = keyframe.offset < script->size && rota_agrees(channel, part, keyframe);
+    int64 offset = script_keyframe_from(script, soonest).offset;
+    const Part *part = script_part_at(script, offset);
+    Cut played = part->cut;
+    Choice choice;
 
-    cut_script(channel, agrees ? part->offset + part->size : keyframe.offset);
-    channel->following |= agrees;
+    if (offset == script->size)
+        return;
+    played.end_keyframe =
+        media_index_keyframe_before(played.index, part->rendition_offset + offset - part->offset);
+    choice =
+        rota_choose(&channel->plan->rota, part->time_us + cut_length_us(played), part->late_us);
+    if (!plays_just_so(channel, choice, part, played.end_keyframe))
+    {
+        cut_script(channel, offset);
+        return;
+    }
+    cut_script(channel, part->offset + part->size);
+    channel->late_us = choice.late_after_us;
 }
 
 /* Reading */
@@ -243,6 +209,27 @@ static const char *trouble_with_next_unit(const Channel *channel, int64 round)
     return NULL;
 }
 
+/* Gives up all that has not been sent, and goes on at a round. Viewers stay, and see a hole. */
+static void leave_hole(Channel *channel, int64 until_round)
+{
+    Script *script = &channel->script;
+    Stream *stream = channel->stream;
+
+    cut_script(channel, script_keyframe_from(script, stream->released + 1).offset);
+    script->length_us = Max(script->length_us, until_round * ROUND_US);
+    channel->late_us = 0;
+    as_run_break_off(&channel->as_run, stream);
+    stream_count_late(stream, 1);
+    broadcast_skip_to(stream, script->step_count);
+}
+
+/* The streamer was held up, or the clock was set forward. */
+static bool has_fallen_behind(const Channel *channel, int64 round)
+{
+    return channel->script.length_us <= round * ROUND_US ||
+           channel->stream->ready < script_offset_at(&channel->script, round * ROUND_US);
+}
+
 static void pass_over_unreadable(Channel *channel, int64 round, const char *reason)
 {
     Script *script = &channel->script;
@@ -250,21 +237,19 @@ static void pass_over_unreadable(Channel *channel, int64 round, const char *reas
     const Part *part = script_part_at(script, stream->ready);
     Keyframe before = script_keyframe_before(script, stream->ready);
     Rota *rota = &channel->plan->rota;
+    int64 *avoid_until_us =
+        part->item != 0 ? &rota->avoid_items_until_us : &rota->avoid_filler_until_us;
+    bool failed_again = before.time_us < *avoid_until_us + channel->retry_us;
 
-    report(channel, "failed", part, 0, reason);
-    *(part->item != 0 ? &rota->avoid_items_until_us : &rota->avoid_filler_until_us) = end_of(part);
+    as_run_report_failure(stream, part, reason);
+    channel->retry_us = failed_again ? Min(2 * channel->retry_us, USECS_PER_HOUR) : FIRST_RETRY_US;
+    *avoid_until_us = Min(before.time_us + channel->retry_us, part->time_us + part->length_us);
 
+    /* A group of pictures of which some has gone out cannot be taken back. */
     if (before.offset >= stream->released && before.offset > script->parts[0].offset)
-    {
         cut_script(channel, before.offset);
-        return;
-    }
-
-    /* Some of this group of pictures has gone out, so there is a hole until the next. */
-    cut_script(channel, script_keyframe_from(script, stream->ready + 1).offset);
-    script->length_us = Max(script->length_us, (round + 1) * ROUND_US);
-    stream_count_late(stream, 1);
-    broadcast_skip_to(stream, script->step_count);
+    else
+        leave_hole(channel, round + 1);
 }
 
 /* Units on a stalled disk keep their memory, so past a few of them only the blank is played. */
@@ -307,7 +292,7 @@ static bool take_reads(Step step, int32 share, List **used)
     return true;
 }
 
-/* Many short parts take more memory than was booked, and then the window gives way. */
+/* Edits in quick succession may take more memory than was booked, and then the window gives way. */
 static bool make_room(Channel *channel, Step step, int64 round)
 {
     Stream *stream = channel->stream;
@@ -391,9 +376,11 @@ static void run_round(Channel *channel, int64 round)
         go_on_air(channel, round);
     channel->stream->peak_rate = channel->booking.peak_rate;
     stream_check_deadlines(channel->stream);
-    report_as_run(channel, false);
+    as_run_update(&channel->as_run, channel->stream);
 
-    if (channel->plan_changed)
+    if (has_fallen_behind(channel, round))
+        leave_hole(channel, round + CHANGE_LEAD_ROUNDS);
+    else if (channel->plan_changed)
         take_up_new_plan(channel, round);
     channel->plan_changed = false;
     trouble = trouble_with_next_unit(channel, round);

@@ -60,7 +60,36 @@ static const Turn *turn_at(const Block *block, int64_t position_us)
     return &block->turns[low];
 }
 
-static Offering offering_of(const Block *block, int64_t time_us, bool following)
+/* When a run of turns without renditions ends, if its first began at a time. */
+static int64_t end_of_missing(const Block *block, const Turn *first, int64_t time_us)
+{
+    for (int32_t i = 0; i < block->turn_count; i++)
+    {
+        const Turn *turn = &block->turns[(first - block->turns + i) % block->turn_count];
+
+        if (turn->cut.index != NULL)
+            return earlier(time_us, block->end_us);
+        time_us += turn->length_us;
+    }
+    return block->end_us;
+}
+
+/* As much of a cut as its block has room for. It has no turn if that is nothing. */
+static Choice fitted(const Block *block, Choice choice)
+{
+    int64_t room_us = block->end_us - choice.time_us;
+    int64_t overrun_us = cut_length_us(choice.cut) - room_us;
+
+    if (overrun_us <= 0)
+        choice.late_after_us = choice.late_us;
+    else if (!block->looped && overrun_us <= ROTA_TOLERANCE_US)
+        choice.late_after_us = overrun_us;
+    else
+        choice.cut = shortened(choice.cut, room_us);
+    return choice.cut.end_keyframe > choice.cut.first_keyframe ? choice : (Choice){0};
+}
+
+static Offering offering_of(const Block *block, int64_t time_us, int64_t late_us)
 {
     const Turn *last = &block->turns[block->turn_count - 1];
     int64_t loop_us = last->after_us + last->length_us;
@@ -69,27 +98,19 @@ static Offering offering_of(const Block *block, int64_t time_us, bool following)
     int64_t began_us = time_us - (position_us - turn->after_us);
     Offering offering = {.until_us = earlier(began_us + turn->length_us, block->end_us)};
     Cut cut = turn->cut;
+    int64_t entry_us;
 
     if (!block->looped && time_us - block->start_us >= loop_us)
         return (Offering){.until_us = block->end_us};
-    offering.is_missing = cut.index == NULL;
-    if (offering.is_missing)
-        return offering;
+    if (cut.index == NULL)
+        return (Offering){.until_us = end_of_missing(block, turn, began_us), .is_missing = true};
 
-    if (!following || time_us - began_us > ROTA_TOLERANCE_US)
-    {
-        cut.first_keyframe = first_point_from(cut, time_us - began_us);
-        if (cut.first_keyframe >= cut.end_keyframe)
-            return offering;
-        began_us += shown_after_start(turn->cut, cut.first_keyframe);
-        if (began_us > time_us)
-            return (Offering){.until_us = earlier(began_us, block->end_us)};
-    }
-
-    if (block->looped || cut_length_us(cut) - ROTA_TOLERANCE_US > block->end_us - time_us)
-        cut = shortened(cut, earlier(block->end_us - time_us, turn->length_us));
-    if (cut.end_keyframe > cut.first_keyframe)
-        offering.choice = (Choice){turn, block->item, cut, time_us};
+    cut.first_keyframe = first_point_from(cut, time_us - began_us);
+    entry_us = began_us + shown_after_start(turn->cut, cut.first_keyframe);
+    if (entry_us > time_us)
+        return (Offering){.until_us = earlier(entry_us, block->end_us)};
+    offering.choice =
+        fitted(block, (Choice){turn, block->item, cut, time_us + late_us, late_us, 0});
     return offering;
 }
 
@@ -111,7 +132,7 @@ static int32_t items_begun(const Rota *rota, int64_t time_us)
     return low;
 }
 
-static Offering best_offering(const Rota *rota, int64_t time_us, bool following)
+static Offering best_offering(const Rota *rota, int64_t time_us, int64_t late_us)
 {
     int32_t begun = items_begun(rota, time_us);
     const Block *item = begun > 0 ? &rota->items[begun - 1] : NULL;
@@ -127,7 +148,7 @@ static Offering best_offering(const Rota *rota, int64_t time_us, bool following)
                              .is_missing = true};
 
         if (time_us >= rota->avoid_items_until_us)
-            offering = offering_of(item, time_us, following);
+            offering = offering_of(item, time_us, late_us);
         if (!offering.is_missing)
             return offering;
         filler.start_us = item->start_us;
@@ -138,23 +159,25 @@ static Offering best_offering(const Rota *rota, int64_t time_us, bool following)
         return (Offering){.until_us = filler.end_us};
     if (time_us < rota->avoid_filler_until_us)
         return (Offering){.until_us = earlier(rota->avoid_filler_until_us, filler.end_us)};
-    return offering_of(&filler, time_us, following);
+    return offering_of(&filler, time_us, late_us);
 }
 
-Choice rota_choose(const Rota *rota, int64_t time_us, bool following)
+Choice rota_choose(const Rota *rota, int64_t time_us, int64_t late_us)
 {
     Cut blank = {rota->blank, 0, rota->blank->keyframe_count};
+    int64_t idle_us = 0;
+    Offering offering = best_offering(rota, time_us - late_us, late_us);
 
-    for (;;)
+    if (offering.choice.turn == NULL && late_us > 0)
+        offering = best_offering(rota, time_us, 0);
+
+    /* One blank covers all the waits in a row, or each would leave its own part of a frame. */
+    while (offering.choice.turn == NULL && idle_us < cut_length_us(blank))
     {
-        Offering offering = best_offering(rota, time_us, following);
-        Cut fill = shortened(blank, earlier(offering.until_us - time_us, cut_length_us(blank)));
-
-        if (offering.choice.turn != NULL)
-            return offering.choice;
-        if (fill.end_keyframe > 0)
-            return (Choice){NULL, 0, fill, time_us};
-        time_us = offering.until_us;
-        following = false;
+        idle_us = offering.until_us - time_us;
+        if (idle_us < cut_length_us(blank))
+            offering = best_offering(rota, offering.until_us, 0);
     }
+    blank = shortened(blank, earlier(idle_us, cut_length_us(blank)));
+    return blank.end_keyframe > 0 ? (Choice){.cut = blank, .time_us = time_us} : offering.choice;
 }

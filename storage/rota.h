@@ -51,13 +51,16 @@ typedef struct Choice
     const Turn *turn; /* NULL for the blank */
     int64_t item;
     Cut cut;
-    int64_t time_us; /* the time asked about, or less than a frame later */
+    int64_t time_us;       /* the time asked about, or less than a frame later */
+    int64_t late_us;       /* how far behind the rota it is played */
+    int64_t late_after_us; /* and what follows it will be */
 } Choice;
 
 /*
- * What to play from a time on. Set `following` if a turn has just played to its end there: it may
- * have overrun, and then the next one starts a little late rather than at its second keyframe.
+ * What to play from a time on. After an item that overran, what follows is played that much late
+ * rather than from its second keyframe, until a blank takes the time up. So pass the last choice's
+ * `late_after_us` at its end, its `late_us` at a keyframe within it, and otherwise zero.
  */
-Choice rota_choose(const Rota *rota, int64_t time_us, bool following);
+Choice rota_choose(const Rota *rota, int64_t time_us, int64_t late_us);
 
 #endif

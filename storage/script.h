@@ -17,9 +17,10 @@ typedef struct Part
 {
     Cut cut;
     const UnitMap *map;
-    void *source; /* the caller's, as are the next two */
+    void *source; /* the caller's, as are the next three */
     int64_t item;
     int64_t clip;
+    int64_t late_us;
 
     /* The script fills in the rest. */
     bool spliced;
