@@ -9,11 +9,13 @@ CREATE TABLE reel.channels (
     destination text,
     id bigserial UNIQUE
 );
-COMMENT ON TABLE reel.channels IS 'Streams that never end. One is on air from the commit of its row.';
+COMMENT ON TABLE reel.channels IS
+    'Streams that never end. One is on air from the commit of its row.';
 COMMENT ON COLUMN reel.channels.filler IS 'Looped between items. NULL is black and silence.';
 COMMENT ON COLUMN reel.channels.destination IS 'A udp:// or rtp:// address to send it to.';
 
-ALTER TABLE reel.bookings ADD FOREIGN KEY (channel) REFERENCES reel.channels (id) ON DELETE CASCADE;
+ALTER TABLE reel.bookings
+    ADD FOREIGN KEY (channel) REFERENCES reel.channels (id) ON DELETE CASCADE;
 
 CREATE TABLE reel.channel_items (
     channel text NOT NULL REFERENCES reel.channels ON UPDATE CASCADE ON DELETE CASCADE,
@@ -28,7 +30,8 @@ CREATE TABLE reel.channel_items (
     id bigserial PRIMARY KEY
 );
 CREATE INDEX ON reel.channel_items (channel, starts_at);
-COMMENT ON TABLE reel.channel_items IS 'Playlists with their times. An edit takes effect at commit.';
+COMMENT ON TABLE reel.channel_items IS
+    'Playlists with their times. An edit takes effect at commit.';
 COMMENT ON COLUMN reel.channel_items.until IS 'When it is cut off, if it has not ended by then.';
 COMMENT ON COLUMN reel.channel_items.during IS 'Worked out from the other columns.';
 
@@ -42,7 +45,8 @@ CREATE TABLE reel.as_run (
     PRIMARY KEY (channel_id, started_at)
 );
 COMMENT ON TABLE reel.as_run IS 'The parts that channels really played. Between them was black.';
-COMMENT ON COLUMN reel.as_run.ended_at IS 'NULL while it plays, or if the streamer stopped meanwhile.';
+COMMENT ON COLUMN reel.as_run.ended_at IS
+    'NULL while it plays, or if the streamer stopped meanwhile.';
 COMMENT ON COLUMN reel.as_run.item IS 'NULL for filler.';
 
 CREATE VIEW reel.channel_addresses AS
@@ -53,7 +57,8 @@ COMMENT ON VIEW reel.channel_addresses IS 'Where to watch each channel, for as l
 
 -- A segment ends at the first keyframe after 1.8 s, and takes on a remainder of under 1 s.
 CREATE FUNCTION reel.longest_segment(profile text) RETURNS interval STABLE STRICT LANGUAGE sql
-    RETURN (SELECT interval '2.8 s' + p.keyframe_interval FROM reel.profiles AS p WHERE p.name = profile);
+    RETURN (SELECT interval '2.8 s' + p.keyframe_interval
+            FROM reel.profiles AS p WHERE p.name = profile);
 COMMENT ON FUNCTION reel.longest_segment IS 'What no HLS segment of a profile is longer than.';
 
 CREATE FUNCTION reel.hls_window(longest_segment interval) RETURNS int
@@ -61,39 +66,67 @@ CREATE FUNCTION reel.hls_window(longest_segment interval) RETURNS int
 COMMENT ON FUNCTION reel.hls_window IS 'The rounds for which a live stream keeps what it has sent.';
 
 CREATE FUNCTION reel.channel_window(channel reel.channels) RETURNS int STABLE LANGUAGE sql
-    RETURN CASE WHEN channel.hls THEN reel.hls_window(reel.longest_segment(channel.profile)) ELSE 2 END;
-COMMENT ON FUNCTION reel.channel_window IS 'How long a channel keeps a unit for HLS or slow viewers.';
+    RETURN CASE WHEN channel.hls THEN reel.hls_window(reel.longest_segment(channel.profile))
+                ELSE 2 END;
+COMMENT ON FUNCTION reel.channel_window IS
+    'How long a channel keeps a unit for HLS or slow viewers.';
+
+CREATE FUNCTION reel.check_playlist(place text, parts reel.part[], profile text) RETURNS void
+    LANGUAGE plpgsql AS $$
+DECLARE
+    hint text;
+BEGIN
+    IF coalesce(cardinality(parts), 0) = 0 THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = 'a playlist must have at least one part',
+            HINT = 'Check that the query which makes the parts finds a clip.';
+    END IF;
+    PERFORM FROM reel.resolve_parts(parts, profile);
+EXCEPTION WHEN data_exception OR undefined_object OR program_limit_exceeded THEN
+    GET STACKED DIAGNOSTICS hint = PG_EXCEPTION_HINT;
+    RAISE USING ERRCODE = SQLSTATE, MESSAGE = place || ': ' || SQLERRM, HINT = hint;
+END
+$$;
+COMMENT ON FUNCTION reel.check_playlist IS
+    'Orders the renditions of a playlist, or raises an error that names its place and the part.';
 
 CREATE FUNCTION reel.check_item() RETURNS trigger LANGUAGE plpgsql AS $$
 DECLARE
     profile text := (SELECT c.profile FROM reel.channels AS c WHERE c.name = NEW.channel);
+    place text := format('item %s of channel "%s"%s', NEW.id, NEW.channel, ' at ' || NEW.starts_at);
     length interval;
 BEGIN
     IF reel.is_being_restored() THEN
         RETURN NEW;
     END IF;
-    PERFORM reel.require_value('channel', NEW.channel), reel.require_value('starts_at', NEW.starts_at);
+    PERFORM reel.require_value('the channel of item ' || NEW.id, NEW.channel),
+            reel.require_value('starts_at of ' || place, NEW.starts_at),
+            reel.require_value('parts of ' || place, NEW.parts),
+            reel.require_value('looped of ' || place, NEW.looped);
     IF profile IS NULL THEN
         RAISE foreign_key_violation USING
             MESSAGE = format('channel "%s" does not exist', NEW.channel),
             HINT = 'Add it to reel.channels first.';
-    ELSIF NEW.starts_at NOT BETWEEN '1971-01-01' AND '2200-01-01' OR NEW.until <= NEW.starts_at THEN
+    ELSIF NEW.starts_at NOT BETWEEN '1971-01-01' AND '2200-01-01'
+          OR NEW.until <= NEW.starts_at THEN
         RAISE invalid_parameter_value USING
-            MESSAGE = format('an item cannot run from %s%s', NEW.starts_at, ' until ' || NEW.until),
+            MESSAGE = format('%s cannot run %s', place, coalesce('until ' || NEW.until, 'then')),
             HINT = 'Give a start from 1971 to 2199, and leave until NULL or make it later.';
     END IF;
+    PERFORM reel.check_playlist(place, NEW.parts, profile);
 
     -- The times as the user sees them, which a rendition may differ from by a frame.
-    PERFORM FROM reel.resolve_parts(NEW.parts, profile);
     length := (SELECT sum(c.stop - c.start)
                FROM unnest(NEW.parts) AS p, reel.cut(p.clip, p.start, p.stop) AS c);
     NEW.during := tstzrange(NEW.starts_at, least(
-        NEW.until, CASE WHEN NEW.looped THEN 'infinity'
-                        ELSE NEW.starts_at + make_interval(secs => extract(epoch FROM length)) END));
+        NEW.until,
+        CASE WHEN NEW.looped THEN 'infinity'
+             ELSE NEW.starts_at + make_interval(secs => extract(epoch FROM length)) END));
     RETURN NEW;
 END
 $$;
-COMMENT ON FUNCTION reel.check_item IS 'Checks the parts of an item, orders their renditions and times it.';
+COMMENT ON FUNCTION reel.check_item IS
+    'Checks the parts of an item, orders their renditions and times it.';
 
 CREATE TRIGGER check_item BEFORE INSERT OR UPDATE OF starts_at, parts, looped, until, during
     ON reel.channel_items FOR EACH ROW EXECUTE FUNCTION reel.check_item();
@@ -142,14 +175,22 @@ CREATE FUNCTION reel.write_channel_parts(channel reel.channels, booking_id bigin
     INSERT INTO reel.booking_parts
     SELECT booking_id, row_number() OVER (ORDER BY starts_at, number), placement, first_keyframe,
            end_keyframe, item, clip, length
-    FROM parts
+    FROM parts;
+
+    -- A part with no rendition yet has no key that would hold its clip until this commits.
+    SELECT FROM reel.clips
+    WHERE id IN (SELECT clip FROM reel.booking_parts
+                 WHERE booking = booking_id AND placement IS NULL)
+    FOR KEY SHARE;
 $$;
-COMMENT ON FUNCTION reel.write_channel_parts IS 'Looks up the placements of what a channel is to play.';
+COMMENT ON FUNCTION reel.write_channel_parts IS
+    'Looks up the placements of what a channel is to play.';
 
 /*
  * A join can fall in any round, on any disk, so a channel books the same on each of its disks in
- * every round: enough reads for its shortest part, and to take up the deepest read-ahead in two
- * rounds. Its memory covers the window, five rounds of reading ahead, and units on a stalled disk.
+ * every round. Its pace is the units a round of its shortest part. Any part may be entered in the
+ * middle, after an edit or a restart, and its read-ahead must then be taken up in two rounds.
+ * Its memory covers the window at that pace, the rounds read ahead, and units on a stalled disk.
  *
  * What it has booked only grows, since what was read under the old plan is still playing.
  */
@@ -158,26 +199,33 @@ CREATE FUNCTION reel.channel_demands(channel reel.channels, booking reel.booking
                                      OUT demands reel.demand[])
     STABLE LANGUAGE plpgsql AS $$
 DECLARE
-    blank bigint := (SELECT max(length(k.stream)) FROM reel.blanks AS k WHERE k.profile = channel.profile);
+    blank bigint := (SELECT max(length(k.stream)) FROM reel.blanks AS k
+                     WHERE k.profile = channel.profile);
     needs record;
 BEGIN
-    SELECT max(greatest(2, ceil((extra + 2) / 2.0),
-                        ceil((reel.rounds_in(b.length) + extra)
-                             / (extract(epoch FROM b.length) / extract(epoch FROM reel.round_length())))))
-               AS reads,
-           max(p.unit_memory) AS unit_memory, max(p.read_ahead_memory) AS read_ahead_memory,
-           max(r.peak_rate) AS peak_rate
+    SELECT max((reel.rounds_in(aired.length)
+                + CASE b.first_keyframe WHEN 0 THEN 0 ELSE p.read_ahead_units + 1 END)
+               * extract(epoch FROM reel.round_length()) / extract(epoch FROM aired.length))
+               AS pace,
+           max(p.read_ahead_units + 3) AS entry, max(p.unit_memory) AS unit_memory,
+           max(p.read_ahead_memory) AS read_ahead_memory, max(r.peak_rate) AS peak_rate
     INTO needs
     FROM reel.booking_parts AS b
     JOIN reel.placements AS p ON p.id = b.placement
-    JOIN reel.renditions AS r ON r.id = p.rendition,
-    LATERAL (SELECT CASE b.first_keyframe WHEN 0 THEN 0 ELSE p.read_ahead_units + 1 END) AS e (extra)
+    JOIN reel.renditions AS r ON r.id = p.rendition
+    LEFT JOIN reel.channel_items AS i ON i.id = b.item,
+    -- An item that is cut off plays whole groups of pictures, or nothing.
+    LATERAL (SELECT least(b.length, greatest(
+                 CASE WHEN isfinite(i.until) THEN i.until - i.starts_at ELSE b.length END,
+                 (SELECT f.keyframe_interval FROM reel.profiles AS f WHERE f.name = r.profile))))
+        AS aired (length)
     WHERE b.booking = (channel_demands.booking).id;
 
-    reads := greatest(booking.reads, needs.reads, 2);
+    reads := greatest(booking.reads, ceil(needs.pace), ceil(needs.entry / 2.0), 2);
     memory := greatest(booking.memory,
                        greatest(needs.unit_memory, blank + 32768)
-                           * (reel.channel_window(channel) + 7 * reads + 8)
+                           * (ceil(reel.channel_window(channel) * greatest(needs.pace, 1))
+                              + 7 * reads + 8)
                        + coalesce(needs.read_ahead_memory, 0));
 
     -- A round that holds a join may carry the keyframes of both parts.
@@ -194,12 +242,14 @@ BEGIN
         UNION ALL
         SELECT (r.demand).resources[1], (r.demand).amount
         FROM reel.reservations AS r WHERE r.booking = (channel_demands.booking).id)
-    SELECT array_agg((ARRAY[resource], true, amount, booking.first_round, 1, NULL, 1, 1, 1)::reel.demand
-                     ORDER BY resource)
-    INTO demands FROM (SELECT resource, max(amount) AS amount FROM uses GROUP BY resource) AS most;
+    SELECT array_agg((ARRAY[resource], true, amount, booking.first_round, 1, NULL, 1, 1, 1)
+                         ::reel.demand ORDER BY resource)
+    INTO demands
+    FROM (SELECT resource, max(amount) AS amount FROM uses GROUP BY resource) AS most;
 END
 $$;
-COMMENT ON FUNCTION reel.channel_demands IS 'What a channel takes to play the parts of its booking.';
+COMMENT ON FUNCTION reel.channel_demands IS
+    'What a channel takes to play the parts of its booking.';
 
 CREATE FUNCTION reel.book_channel(channel_id bigint) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
@@ -215,11 +265,13 @@ BEGIN
     END IF;
     PERFORM reel.check_overlaps(tuned.name);
 
-    INSERT INTO reel.bookings AS b (channel, first_round) VALUES (tuned.id, reel.first_bookable_round())
+    INSERT INTO reel.bookings AS b (channel, first_round)
+    VALUES (tuned.id, reel.first_bookable_round())
     ON CONFLICT (channel) DO UPDATE SET first_round = b.first_round RETURNING * INTO booked;
     PERFORM reel.write_channel_parts(tuned, booked.id);
     needs := reel.channel_demands(tuned, booked);
-    UPDATE reel.bookings SET (reads, memory, peak_rate) = (needs.reads, needs.memory, needs.peak_rate)
+    UPDATE reel.bookings
+    SET (reads, memory, peak_rate) = (needs.reads, needs.memory, needs.peak_rate)
     WHERE id = booked.id;
     IF needs.demands = ARRAY(SELECT demand FROM reel.reservations WHERE booking = booked.id
                              ORDER BY (demand).resources) THEN
@@ -229,7 +281,8 @@ BEGIN
     DELETE FROM reel.reservations WHERE booking = booked.id;
     SELECT fit.resource, fit.missing INTO shortage
     FROM reel.capacities AS c,
-         reel.steady_fit(needs.demands, reel.steady_demands(), c.resources, c.amounts, false) AS fit
+         reel.steady_fit(needs.demands, reel.steady_demands(), c.resources, c.amounts, false)
+             AS fit
     WHERE fit.missing IS NOT NULL
     UNION ALL
     SELECT o.resource, o.missing FROM reel.passing_overload(needs.demands, true) AS o
@@ -244,4 +297,5 @@ BEGIN
     SELECT booked.id, demand FROM unnest(needs.demands) AS demand;
 END
 $$;
-COMMENT ON FUNCTION reel.book_channel IS 'Brings a channel''s booking up to date, or raises an error.';
+COMMENT ON FUNCTION reel.book_channel IS
+    'Brings a channel''s booking up to date, or raises an error.';

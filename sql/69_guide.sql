@@ -38,8 +38,8 @@ COMMENT ON VIEW reel.guide_showings IS 'The showings that the guide lists.';
 
 -- A week ahead. A playlist is one entry, and the filler goes by the channel's name.
 CREATE VIEW reel.guide_items AS
-SELECT format('c%s.reel', c.id) AS guide_id, lower(e.during) AS starts_at, upper(e.during) AS ends_at,
-       e.title, e.description, e.rating
+SELECT format('c%s.reel', c.id) AS guide_id, lower(e.during) AS starts_at,
+       upper(e.during) AS ends_at, e.title, e.description, e.rating
 FROM reel.channels AS c,
      tstzrange(date_trunc('hour', now()), date_trunc('hour', now()) + interval '7 days') AS week,
 LATERAL (
@@ -51,7 +51,8 @@ LATERAL (
     UNION ALL
     SELECT gap, c.name, NULL, NULL
     FROM unnest(tstzmultirange(week) - (SELECT coalesce(range_agg(i.during), '{}')
-                                        FROM reel.channel_items AS i WHERE i.channel = c.name)) AS gap
+                                        FROM reel.channel_items AS i WHERE i.channel = c.name))
+        AS gap
 ) AS e;
 COMMENT ON VIEW reel.guide_items IS 'What the guide lists for linear channels.';
 
@@ -77,7 +78,8 @@ CREATE FUNCTION reel.guide() RETURNS text STABLE LANGUAGE sql AS $$
         (SELECT string_agg(xmlelement(NAME programme,
                     xmlattributes(start, stop, guide_id AS channel),
                     xmlforest(title, description AS "desc"),
-                    CASE WHEN rating IS NOT NULL THEN xmlelement(NAME rating, xmlforest(rating AS value)) END
+                    CASE WHEN rating IS NOT NULL
+                         THEN xmlelement(NAME rating, xmlforest(rating AS value)) END
                 )::text, E'\n' ORDER BY guide_id, start)
          FROM entries WHERE stop > start),
         E'</tv>\n')
@@ -97,4 +99,5 @@ CREATE FUNCTION reel.documents() RETURNS TABLE (path text, content_type text, bo
     VALUES ('/guide.xml', 'application/xml; charset=utf-8', reel.guide()),
            ('/channels.m3u', 'audio/x-mpegurl; charset=utf-8', reel.channel_list())
 $$;
-COMMENT ON FUNCTION reel.documents IS 'For the conductor: what the streamer serves besides streams.';
+COMMENT ON FUNCTION reel.documents IS
+    'For the conductor: what the streamer serves besides streams.';
