@@ -103,7 +103,7 @@ static void open_sound(Conformer *conformer, Source *source, const Plan *plain)
     sound->reader = reader_open(source, plain, plan_first_sound(plain), context_of(sound->encoder));
     sound->source_start = rendition_start(conformer->job->dubbed ? dub_picture_start(source, plain)
                                                                  : conformer->source_start,
-                                          reader_start(sound->reader));
+                                          reader_start_of_all_sound(sound->reader));
     if (!conformer->job->dubbed)
         conformer->source_start = sound->source_start;
 }

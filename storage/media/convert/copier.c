@@ -7,6 +7,7 @@
 #include "storage/media/convert/framer.h"
 #include "storage/media/convert/picture_encoding.h"
 #include "storage/media/convert/report.h"
+#include "storage/media/convert/watcher.h"
 
 /* Tags and cuts leave a few stray packets. Many more mean a form that the framer cannot carry. */
 #define TOLERATED_STRAYS 8
@@ -16,6 +17,7 @@ typedef struct Copier
 {
     Feed feed;
     Framer *framer;
+    Watcher *watcher;
     int64_t usual_duration;
     int64_t last_dts;        /* as handed on */
     int64_t last_source_dts; /* before the timeline mended it */
@@ -28,6 +30,7 @@ static void hand_on(Copier *copier, Frame *frame)
 {
     copier->last_dts = frame->dts;
     copier->feed.frame_count++;
+    copier->feed.changes_format |= watcher_sees_change(copier->watcher, frame);
     multiplexer_add(copier->feed.multiplexer, copier->feed.track_number, frame);
 }
 
@@ -151,6 +154,7 @@ static void copy_packet(Feed *feed, const AVPacket *packet)
 static void free_copier(Feed *feed)
 {
     framer_free(((Copier *)feed)->framer);
+    watcher_free(((Copier *)feed)->watcher);
     av_free(feed);
 }
 
@@ -176,6 +180,7 @@ Feed *copier_create(const Feed *base)
     copier->feed.free = free_copier;
     copier->feed.result = codec;
     copier->framer = framer_create(codec->codec_id, codec->extradata, codec->extradata_size);
+    copier->watcher = watcher_create(codec->codec_id);
     copier->usual_duration = usual_duration(base);
 
     /* Program streams stamp only some pictures. For MPEG-2, libavformat can infer the others. */

@@ -45,7 +45,6 @@ static Soundtrack *add_sound(Dubber *dubber, const Track *from, int channels, in
 static void open_sounds(Dubber *dubber, const char *name_hint)
 {
     Source *source = source_open_beside(CONVERTER_SOUND_FD, name_hint);
-    int64_t earliest = AV_NOPTS_VALUE;
     Plan plain;
 
     plan_make(&plain, source->format);
@@ -58,17 +57,11 @@ static void open_sounds(Dubber *dubber, const char *name_hint)
 
         sound->reader = reader_open(source_open_beside(CONVERTER_SOUND_FD, name_hint), &plain,
                                     number, sound->encoder->context);
-
-        int64_t start = reader_start(sound->reader);
-
-        if (earliest == AV_NOPTS_VALUE || (start != AV_NOPTS_VALUE && start < earliest))
-            earliest = start;
+        sound->source_start = rendition_start(dub_picture_start(source, &plain),
+                                              reader_start_of_all_sound(sound->reader));
     }
     if (dubber->plan.track_count == 1)
         add_sound(dubber, &(Track){.language = "und", .encoded_as = AV_CODEC_ID_AAC}, 2, 48000);
-    for (int number = 1; number < dubber->plan.track_count; number++)
-        dubber->sounds[number].source_start =
-            rendition_start(dub_picture_start(source, &plain), earliest);
     source_close(source);
 }
 

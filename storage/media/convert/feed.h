@@ -29,6 +29,7 @@ struct Feed
     const AVCodecParameters *result; /* of the frames handed on, once there are any */
     int64_t frame_count;             /* handed on */
     int64_t damaged_count;           /* packets that were of no use */
+    bool changes_format;             /* so that the result describes only some of the frames */
     const char *why_unfit; /* set when a copy proves impossible; the feed then takes no more */
 };
 

@@ -19,11 +19,13 @@ struct Reader
     Timeline timeline;
     TimelineCursor cursors[MAX_TRACKS];
     int64_t first_decoded; /* of all tracks: time zero of the plain rendition */
+    int64_t first_other_sound;
 
     AVPacket *packet;
     AVCodecContext *decoder;
     Fitter *fitter;
     AVFifo *frames;
+    int64_t wanted; /* no picture is needed that another replaces before this time */
     bool finished;
     int64_t start;
     int64_t end;
@@ -48,11 +50,19 @@ static void add_splice_point(Reader *reader, int64_t time)
     reader->last_splice_point = time;
 }
 
+static void drop_frames(Reader *reader)
+{
+    for (AVFrame *frame; (frame = reader_take(reader)) != NULL;)
+        av_frame_free(&frame);
+}
+
 static void queue_frame(void *owner, AVFrame *frame)
 {
     Reader *reader = owner;
     AVFrame *kept = allocated(av_frame_alloc());
 
+    if (reader->is_picture && frame->pts < reader->wanted)
+        drop_frames(reader);
     av_frame_move_ref(kept, frame);
     require(av_fifo_write(reader->frames, &kept, 1), "keep a frame");
 }
@@ -98,6 +108,9 @@ static void mend_times(Reader *reader, int track_number, AVPacket *packet)
     int64_t mended = timeline_place(cursor, time, duration);
 
     reader->first_decoded = FFMIN(reader->first_decoded, mended);
+    if (!cursor->is_picture && track_number != reader->track_number &&
+        !(packet->flags & AV_PKT_FLAG_DISCARD))
+        reader->first_other_sound = FFMIN(reader->first_other_sound, mended);
     if (packet->dts != AV_NOPTS_VALUE)
         packet->dts = mended;
     if (packet->pts != AV_NOPTS_VALUE)
@@ -168,8 +181,10 @@ Reader *reader_open(Source *source, const Plan *plan, int track_number,
         .is_picture = plan->tracks[track_number].is_picture,
         .stream = track_stream(&plan->tracks[track_number], source->format),
         .first_decoded = INT64_MAX,
+        .first_other_sound = INT64_MAX,
         .packet = allocated(av_packet_alloc()),
         .frames = create_queue(sizeof(AVFrame *)),
+        .wanted = INT64_MIN,
         .start = AV_NOPTS_VALUE,
         .end = INT64_MIN,
         .splice_points = create_queue(sizeof(int64_t)),
@@ -197,8 +212,14 @@ int64_t reader_start(const Reader *reader)
     return reader->start;
 }
 
+int64_t reader_start_of_all_sound(const Reader *reader)
+{
+    return FFMIN(reader->start, reader->first_other_sound);
+}
+
 bool reader_lasts_beyond(Reader *reader, int64_t time)
 {
+    reader->wanted = time;
     while (!reader->finished && reader->end <= time)
         read_packet(reader);
     return reader->end > time;
@@ -252,8 +273,7 @@ void reader_close(Reader *reader)
 {
     if (reader == NULL)
         return;
-    for (AVFrame *frame; (frame = reader_take(reader)) != NULL;)
-        av_frame_free(&frame);
+    drop_frames(reader);
     av_fifo_freep2(&reader->frames);
     av_fifo_freep2(&reader->splice_points);
     fitter_free(reader->fitter);

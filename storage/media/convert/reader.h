@@ -24,7 +24,10 @@ Reader *reader_open(Source *source, const Plan *plan, int track_number,
 /* When the first frame begins, or AV_NOPTS_VALUE if none can be decoded. */
 int64_t reader_start(const Reader *reader);
 
-/* Decodes as far as it must to tell whether the track ends after a time. */
+/* For a reader of sound: its start, or that of another sound track that begins before it. */
+int64_t reader_start_of_all_sound(const Reader *reader);
+
+/* Decodes up to a time, to tell if the track ends after it. Pictures over by then are dropped. */
 bool reader_lasts_beyond(Reader *reader, int64_t time);
 
 /* The end of what has been decoded. */

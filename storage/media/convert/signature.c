@@ -10,9 +10,6 @@
 /* Containers may round both a decode time and a shown time to a millisecond. */
 #define LEAD_TOLERANCE MILLISECONDS(2)
 
-/* Encoders approximate the shape of a pixel when they scale, as 1280:1281 for square. */
-#define SHAPE_FORMAT "%.2f"
-
 /* Every splice point must be decoded a like number of frames before it is shown; -1 if not. */
 static int64_t lead_in_frames(const Outcome *picture, const MultiplexerTotals *totals)
 {
@@ -32,15 +29,16 @@ static const char *scan_name(enum AVFieldOrder order)
     return order == AV_FIELD_TT || order == AV_FIELD_TB ? "t" : "b";
 }
 
+/* Two decimals tell 29.97 from 30, and take a scaler's pixels of 1280:1281 for square. */
 static void describe_picture(AVBPrint *text, const Outcome *picture, int64_t lead)
 {
     const AVCodecParameters *codec = picture->result;
     AVRational shape = codec->sample_aspect_ratio;
 
-    av_bprintf(text, "%s:%dx%d%s%.2f:" SHAPE_FORMAT ":%s:lead%" PRId64,
-               avcodec_get_name(codec->codec_id), codec->width, codec->height,
-               scan_name(codec->field_order), av_q2d(picture->frame_rate),
-               shape.num > 0 ? av_q2d(shape) : 1, av_get_pix_fmt_name(codec->format), lead);
+    av_bprintf(text, "%s:%dx%d%s%.2f:%.2f:%s:lead%" PRId64, avcodec_get_name(codec->codec_id),
+               codec->width, codec->height, scan_name(codec->field_order),
+               av_q2d(picture->frame_rate), shape.num > 0 ? av_q2d(shape) : 1,
+               av_get_pix_fmt_name(codec->format), lead);
 }
 
 /* High-efficiency AAC has the rate and layout of plain AAC, but not in its frames' headers. */
@@ -71,6 +69,10 @@ void report_signature(const Plan *plan, const Outcome *outcomes, const Multiplex
 
     if (!totals->cuts_cleanly || lead < 0)
         return;
+    for (int number = 0; number < plan->track_count; number++)
+        if (outcomes[number].changes_format)
+            return;
+
     av_bprint_init(&text, 0, AV_BPRINT_SIZE_AUTOMATIC);
     if (plan->tracks[0].is_picture)
         describe_picture(&text, &outcomes[0], lead);

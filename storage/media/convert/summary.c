@@ -193,6 +193,7 @@ Outcome feed_outcome(const Feed *feed, const Source *source)
 {
     return (Outcome){
         .result = feed->result,
+        .changes_format = feed->changes_format,
         .frame_rate = picture_frame_rate(feed->format, feed->stream),
         .frame_count = feed->frame_count,
         .source = source,

@@ -11,6 +11,7 @@
 typedef struct Outcome
 {
     const AVCodecParameters *result;
+    bool changes_format;
     AVRational frame_rate; /* these two are for a picture */
     int64_t frame_count;
 

@@ -2,8 +2,11 @@
 
 #include "storage/media/convert/frame.h"
 
-/* Broadcast formats jump as a matter of course. In others, a long gap may be a slide on show. */
-#define LONGEST_BROADCAST_GAP SECONDS(10)
+/*
+ * Broadcast formats jump as a matter of course, but a rendition is one too, and the gaps between
+ * its pictures must stay. In other formats, even a long gap may be a slide on show.
+ */
+#define LONGEST_BROADCAST_GAP MAX_KEYFRAME_GAP
 #define LONGEST_GAP SECONDS(120)
 
 /* A step back that is smaller than this is a sloppy timestamp. */
