@@ -157,6 +157,22 @@ subtest "the source's splice points are kept" => sub {
     }
 };
 
+subtest 'times count from the first sound of any track, and long stills last' => sub {
+    my $tracks = ffmpeg_to('tracks.mkv', '-i', $marked, qw(-itsoffset 0.3 -i),
+        $marked, qw(-map 1:v -map 1:a -map 0:a -c copy));
+    my $slides = make_clip(
+        video => 'testsrc2=size=64x36:rate=1',
+        audio => undef,
+        seconds => 13,
+        options => [qw(-vf select='not(between(n,1,11))' -fps_mode passthrough -g 1)]
+    );
+
+    for my $plain (map { convert($_) } $tracks, $slides)
+    {
+        near(worst_cut_miss($plain, in_profile($plain->{stream})), 0, 0.0211, 'the cuts are kept');
+    }
+};
+
 subtest 'all renditions of a profile are alike' => sub {
     push @made, in_profile($marked);
     is(scalar uniq(map { headers($_) } @made), 1, 'in their PMT and parameter sets');
