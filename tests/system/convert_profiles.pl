@@ -249,6 +249,7 @@ subtest 'a bad argument is named' => sub {
         [{ %PROFILE, frame_rate => '25/0' }, qr/frame_rate is "25\/0"/],
         [{ %PROFILE, video_rate => '1M' }, qr/video_rate is "1M"/],
         [{ %OTHER, sample_rate => 22_050 }, qr/sample_rate is "22050"/],
+        [{ %OTHER, audio_rate => 64_000 }, qr/audio_rate is "64000"/],
         [{ %RADIO, audio_codec => 'none' }, qr/neither picture nor sound/],
     );
 

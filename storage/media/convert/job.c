@@ -173,8 +173,12 @@ static void read_sound(Profile *profile, char *const *settings)
     profile->channels = read_listed_number(settings, CONVERTER_KEY_CHANNELS, "1, 2, 6");
     profile->sample_rate = read_listed_number(settings, CONVERTER_KEY_SAMPLE_RATE,
                                               ac3 ? AC3_SAMPLE_RATES : AAC_SAMPLE_RATES);
+
+    /* AC-3 fails in mid-stream if a frame has too few bits, whereas AAC only sounds worse. */
+    int least_rate = ac3 ? FFMAX(32000, 24000 * profile->channels) : 8000;
+
     profile->audio_rate =
-        read_number(settings, CONVERTER_KEY_AUDIO_RATE, ac3 ? 32000 : 8000, ac3 ? 640000 : 1536000);
+        read_number(settings, CONVERTER_KEY_AUDIO_RATE, least_rate, ac3 ? 640000 : 1536000);
 }
 
 static Profile read_profile(char *const *settings)

@@ -154,6 +154,9 @@ int main(int argc, char **argv)
     mallopt(M_ARENA_MAX, 2);
 #endif
 
+    /* Encoders would chatter on standard error until a source takes the log over. */
+    av_log_set_level(AV_LOG_QUIET);
+
     Job job = job_from_arguments(argv + 1);
 
     if (job.export_format != NULL)
