@@ -13,6 +13,7 @@ CREATE TABLE reel.requests (
     clip text,
     parts reel.part[],
     profile text,
+    length interval,
     start_at timestamptz,
     deadline timestamptz,
     grace_time interval NOT NULL,
@@ -26,6 +27,7 @@ CREATE TABLE reel.requests (
 COMMENT ON TABLE reel.requests IS 'Every call of reel.request, and what became of it.';
 COMMENT ON COLUMN reel.requests.late_units IS 'Units that missed their time: broken promises.';
 COMMENT ON COLUMN reel.requests.clip IS 'NULL for a presentation, which has parts instead.';
+COMMENT ON COLUMN reel.requests.length IS 'For how long it plays. NULL while it is pending.';
 COMMENT ON COLUMN reel.requests.join_by IS 'A viewer who comes by then sees the first frame.';
 COMMENT ON COLUMN reel.requests.earliest_start IS
     'Of a rejected request: the first start that would work, if there is one within a day.';
@@ -100,8 +102,9 @@ BEGIN
 
     INSERT INTO reel.requests SELECT request.*
     ON CONFLICT (id) DO UPDATE
-    SET (status, reason, starts_at, join_by, earliest_start) =
-        (request.status, request.reason, request.starts_at, request.join_by, request.earliest_start);
+    SET (status, reason, length, starts_at, join_by, earliest_start) =
+        (request.status, request.reason, request.length, request.starts_at, request.join_by,
+         request.earliest_start);
     IF status IN ('rejected', 'failed') THEN
         DELETE FROM reel.bookings AS b WHERE b.request = (answer.request).id;
     END IF;
@@ -152,6 +155,7 @@ DECLARE
     in_slot timestamptz;
     room record;
 BEGIN
+    request.length := length;
     lane := CASE WHEN is_whole THEN reel.clip_lane((parts[1]).placement, spare, mid_round)
                  ELSE reel.presentation_lane(parts, spare, mid_round) END;
 

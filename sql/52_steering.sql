@@ -22,7 +22,7 @@ DECLARE
     request reel.requests := reel.lock_request(id);
 BEGIN
     IF request.status IN ('pending', 'accepted', 'playing') THEN
-        UPDATE reel.requests AS r SET status = 'cancelled' WHERE r.id = cancel.id
+        UPDATE reel.requests AS r SET status = 'cancelled', reason = NULL WHERE r.id = cancel.id
         RETURNING * INTO request;
         DELETE FROM reel.bookings AS b WHERE b.request = cancel.id;
         PERFORM reel.announce('request.cancelled', id);
@@ -61,9 +61,7 @@ COMMENT ON FUNCTION reel.resume IS 'Goes on from where reel.pause stopped.';
 
 CREATE FUNCTION reel.seek(id bigint, "position" interval) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
-    request reel.requests := reel.lock_request(id);
-    length interval := coalesce((SELECT c.length FROM reel.clips AS c WHERE c.name = request.clip),
-                                (SELECT sum(p.stop - p.start) FROM unnest(request.parts) AS p));
+    length interval := (reel.lock_request(id)).length;
 BEGIN
     PERFORM reel.require_value('position', "position");
     IF "position" < interval '0' OR "position" >= length THEN
@@ -83,11 +81,12 @@ DECLARE
     holder record;
 BEGIN
     SELECT b.request, CASE WHEN q.parts IS NOT NULL THEN part.number END AS part INTO holder
-    FROM reel.placement_facts AS p
+    FROM reel.renditions AS r
+    JOIN reel.placements AS p ON p.rendition = r.id
     JOIN reel.booking_parts AS part ON part.placement = p.id
     JOIN reel.bookings AS b ON b.id = part.booking
     JOIN reel.requests AS q ON q.id = b.request
-    WHERE p.clip = OLD.id
+    WHERE r.clip = OLD.id OR r.sound_clip = OLD.id
     UNION ALL
     SELECT q.id, part.ordinality::int
     FROM reel.requests AS q, unnest(q.parts) WITH ORDINALITY AS part
