@@ -242,6 +242,7 @@ static int64 cue(Stream *stream, Keyframe keyframe)
     return keyframe.offset;
 }
 
+/* The first, until there is a seek. */
 static Keyframe sought_keyframe(const Lane *lane)
 {
     return script_keyframe_at_time(&lane->script, lane->booking.seek_us);
@@ -262,10 +263,8 @@ Stream *lane_admit_viewer(Lane *lane, int64 *position)
         return NULL;
     change_reader(lane, READER_VIEWER);
 
-    if (lane->seeking)
+    if (lane->seeking || wall_clock_us() <= lane->booking.join_by_us)
         *position = cue(stream, sought_keyframe(lane));
-    else if (wall_clock_us() <= lane->booking.join_by_us)
-        *position = cue(stream, script_keyframe_before(&lane->script, 0));
     else
         *position = cue(stream, script_keyframe_before(&lane->script, stream->left_at));
     lane->seeking = false;

@@ -36,8 +36,8 @@ const Script *lane_script(const Lane *lane);
 
 /*
  * Each prepares the lane for a reader, and gives the stream to attach to, or NULL before the
- * request's time. A viewer begins at the first frame within the grace time, and after that at the
- * keyframe before the place where the last one left.
+ * request's time. Within the grace time a viewer begins at the first frame, or where the last seek
+ * went, and after that at the keyframe before the place where the last viewer left.
  */
 Stream *lane_admit_viewer(Lane *lane, int64 *position);
 Stream *lane_admit_segment(Lane *lane, int64 position);
