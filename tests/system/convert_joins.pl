@@ -62,7 +62,7 @@ subtest 'a dub has the picture of one piece and the sound of another' => sub {
 };
 
 subtest 'a dub is as long as its picture' => sub {
-    my $radio = rendition(video => undef, seconds => 2);
+    my $radio = rendition(video => undef, seconds => 5);
 
     for my $profile ({}, { %PROFILE, frame_rate => 25 })
     {
