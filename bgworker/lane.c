@@ -25,6 +25,7 @@ struct Lane
     bool has_ended;
     Reader reader;
     bool seeking;  /* to booking.seek_us, which no viewer has been sent yet */
+    int64 behind;  /* rounds_behind() of the last read */
     Report report; /* the last one sent */
 };
 
@@ -189,6 +190,7 @@ static void read_if_in_phase(Lane *lane, int64 round)
         return;
     while (!has_read_all(lane) && rounds_behind(lane, round) == behind && has_room(lane))
     {
+        lane->behind = behind;
         stream_postpone(stream, lane->booking.starts_us + behind * ROUND_US);
         if (!stream_read_next(stream, due_us, true))
         {
@@ -209,6 +211,9 @@ static void play(Lane *lane)
     int64 leeway = script->part_count == 1 ? script->parts[0].map->geometry.stride - 1 : 0;
     int64 round = loop.round + 1;
 
+    /* A read has the whole of its round, even if it is the last. */
+    if (lane->stream->reading_count > 0)
+        behind = Max(behind, lane->behind);
     if (!has_read_all(lane))
     {
         /* What is held must be on its way before its memory is needed for the next read. */
@@ -273,7 +278,19 @@ Stream *lane_admit_viewer(Lane *lane, int64 *position)
     return stream;
 }
 
-Stream *lane_admit_segment(Lane *lane, int64 position)
+/*
+ * A player begins as soon as it has one segment, and the next is read only as fast as that one
+ * plays. So the last packet of the first waits for the round after it is read, which puts the lane
+ * a round ahead of the player. To wait longer would take more than the lane's two units.
+ */
+static int64 limit_for_first(const Stream *stream, Segment segment)
+{
+    int64 end = segment.offset + segment.size;
+
+    return end < stream_end(stream) ? end - TS_PACKET_BYTES : NO_LIMIT;
+}
+
+Stream *lane_admit_segment(Lane *lane, Segment segment)
 {
     Stream *stream = lane->stream;
     int outlet_count = 0;
@@ -281,6 +298,9 @@ Stream *lane_admit_segment(Lane *lane, int64 position)
 
     if (stream == NULL || wall_clock_us() < lane->booking.starts_us)
         return NULL;
+
+    bool follows_on = lane->reader == READER_HLS && segment.offset == stream->left_at;
+
     if (lane->reader != READER_HLS)
         change_reader(lane, READER_HLS);
 
@@ -289,8 +309,9 @@ Stream *lane_admit_segment(Lane *lane, int64 position)
     if (outlet_count == MOST_SEGMENTS_AT_ONCE)
         oldest_outlet(stream)->drop(oldest_outlet(stream));
     else if (outlet_count == 0)
-        move_to(stream, position);
-    stream_release_as_read(stream);
+        move_to(stream, segment.offset);
+    stream_release_as_read(
+        stream, outlet_count == 0 && !follows_on ? limit_for_first(stream, segment) : NO_LIMIT);
     return stream;
 }
 
@@ -336,6 +357,7 @@ static void run_round(Lane *lane, int64 round)
     Stream *stream = lane->stream;
     Outlet *outlet = oldest_outlet(stream);
     const char *reason = outlet == NULL ? reason_to_finish(lane) : NULL;
+    bool has_first_segment = lane->reader == READER_HLS && stream->ready > stream->limit;
 
     stream_check_deadlines(stream);
     report_progress(lane);
@@ -357,6 +379,8 @@ static void run_round(Lane *lane, int64 round)
         if (lane->reader == READER_VIEWER && outlet != NULL && stream->pacing == PACING_WITHHELD &&
             !lane->booking.paused && !lane->seeking)
             play(lane);
+        if (has_first_segment)
+            stream_release_as_read(stream, NO_LIMIT);
     }
 }
 

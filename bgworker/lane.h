@@ -40,6 +40,6 @@ const Script *lane_script(const Lane *lane);
  * went, and after that at the keyframe before the place where the last viewer left.
  */
 Stream *lane_admit_viewer(Lane *lane, int64 *position);
-Stream *lane_admit_segment(Lane *lane, int64 position);
+Stream *lane_admit_segment(Lane *lane, Segment segment);
 
 #endif

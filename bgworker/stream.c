@@ -405,7 +405,7 @@ static void release_and_feed(Stream *stream)
     int64 before = stream->released;
 
     if (stream->pacing == PACING_AS_READ)
-        stream->released = stream->ready;
+        stream->released = Min(stream->ready, stream->limit);
     while (stream->pacing == PACING_BY_CLOCK && release_next_round(stream, now_us))
         continue;
     if (stream->released != before)
@@ -417,8 +417,9 @@ void stream_withhold(Stream *stream)
     stream->pacing = PACING_WITHHELD;
 }
 
-void stream_release_as_read(Stream *stream)
+void stream_release_as_read(Stream *stream, int64 limit)
 {
+    stream->limit = limit;
     stream->pacing = PACING_AS_READ;
     release_and_feed(stream);
 }

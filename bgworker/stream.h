@@ -21,6 +21,7 @@
 #include "bgworker/source.h"
 
 #define DUE_WITHIN_US (ROUND_US / 2)
+#define NO_LIMIT PG_INT64_MAX
 
 typedef struct Stream Stream;
 
@@ -46,6 +47,7 @@ struct Stream
     char failure[REASON_BYTES]; /* why a held unit could not be read, or empty */
 
     Pacing pacing;
+    int64 limit;     /* of what is released as it is read */
     int64 origin_us; /* when the script's time zero is released */
     int64 paced_since_us;
     int64 next_round; /* of the script, to be released */
@@ -87,7 +89,7 @@ void stream_skip_to(Stream *stream, int64 step);
 void stream_fit_script(Stream *stream);
 
 void stream_withhold(Stream *stream);
-void stream_release_as_read(Stream *stream);
+void stream_release_as_read(Stream *stream, int64 limit);
 void stream_pace(Stream *stream, int64 origin_us);
 
 /* Withholds the stream, and has it release its held bytes again from one of the script's rounds. */

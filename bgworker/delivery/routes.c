@@ -58,7 +58,7 @@ static Outcome route_request(struct evhttp_request *request, const Address *addr
     {
         Segment segment = script_segment(lane_script(lane), address->segment);
 
-        stream = lane_admit_segment(lane, segment.offset);
+        stream = lane_admit_segment(lane, segment);
         if (stream == NULL)
             return OUTCOME_EARLY;
         viewer_send_segment(request, stream, segment);
