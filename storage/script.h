@@ -23,8 +23,8 @@ typedef struct Part
     int64_t late_us;
 
     /* The script fills in the rest. */
-    bool spliced;
     Splice splice;
+    bool spliced;
     Joint joint; /* as it was before this part */
     int64_t time_us;
     int64_t length_us;
