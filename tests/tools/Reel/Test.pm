@@ -14,9 +14,9 @@ use PostgreSQL::Test::Utils qw(append_to_file slurp_file);
 use Test::More;
 use Time::HiRes qw(sleep time);
 
-our @EXPORT = qw(base_url connect_to converter_path frame_hashes free_port make_clip new_folder
-    new_node require_private_network shared_media start_frame_hashes start_node start_viewers
-    tool_path wait_until);
+our @EXPORT = qw(base_url connect_to converter_path errors_in_log frame_hashes free_port make_clip
+    new_folder new_node require_private_network shared_media start_frame_hashes start_node
+    start_viewers tool_path wait_until);
 
 sub free_port ()
 {
@@ -108,6 +108,13 @@ sub make_clip (%overrides)
     return $path;
 }
 
+# The faults that ffmpeg reports in a log that it wrote with "-loglevel level+debug".
+sub errors_in_log ($path)
+{
+    return grep { /\[(?:error|fatal|panic)\]|Continuity check failed|\[warning\].*corrupt/i }
+        split /\n/, slurp_file($path);
+}
+
 # Starts to decode a file or an address, and returns a function that waits for the result:
 #   hashes    the MD5 of each decoded frame, in order
 #   errors    ffmpeg's errors, and its reports of corrupt packets and broken continuity
@@ -135,9 +142,7 @@ sub start_frame_hashes ($source, %options)
 
     return sub {
         my $succeeded = $ffmpeg->finish;
-        my @errors =
-            grep { /\[(?:error|fatal|panic)\]|Continuity check failed|\[warning\].*corrupt/i }
-            split /\n/, slurp_file("$folder/log");
+        my @errors = errors_in_log("$folder/log");
 
         push @errors, 'ffmpeg failed' unless $succeeded;
         return {
