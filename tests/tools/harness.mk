@@ -1,6 +1,6 @@
 # The targets that test, measure and try out the product. See docs/testing.md.
 
-.PHONY: deps test bench run format test-installed bench-installed run-installed tools
+.PHONY: deps test bench run format test-installed bench-installed run-installed tools node-modules
 
 deps:
 	@.ci/install-packages build
@@ -29,7 +29,7 @@ run-installed: export REEL_MEDIA := $(value MEDIA)
 run-installed:
 	@$(SCRIPT) tests/tools/run.pl $(PORT)
 
-format:
+format: node-modules
 	@$(SCRIPT) -MReel::Lint -e 'Reel::Lint::format_sources()'
 
 # An object from a plain "make" may have had warnings, so a strict build compiles it again.
@@ -61,5 +61,10 @@ tools: $(TOOLS)
 .build/tools/%: tests/tools/%.c
 	@mkdir -p $(@D)
 	$(CC) $(PLAIN_CFLAGS) -O2 $< -o $@
+
+node-modules: tests/browser/node_modules/.package-lock.json
+
+tests/browser/node_modules/.package-lock.json: tests/browser/package-lock.json
+	cd $(<D) && npm ci --ignore-scripts --no-audit --no-fund --no-update-notifier
 
 -include $(shell find .build -name '*.d' 2>/dev/null)

@@ -53,6 +53,7 @@ sub prepare (@jobs)
 {
     my @programs = map { $_->{program} // () } @jobs;
 
+    push @programs, 'node-modules' if any { $_->{file} =~ /\bbrowser\b/ } @jobs;
     die "the build failed\n" if @programs && !build(@programs);
     $sandbox = Reel::Sandbox->new // die "the build failed\n" if any { $_->{script} } @jobs;
     for my $job (@jobs)
@@ -76,7 +77,7 @@ sub report_failure ($job, $problem, $output)
     say "FAIL  $job->{name}", $problem ? " ($problem)" : '';
     say "      $_" for @lines;
     say "      Logs: $job->{log}/" if -d $job->{log};
-    say '      "make format" mends this.' if $job->{name} =~ /^(?:clang-format|perltidy)/;
+    say '      "make format" mends this.' if $job->{name} =~ /^(?:clang-format|perltidy|prettier)/;
     push @failures, $job->{name};
 }
 

@@ -3,9 +3,13 @@ package Reel::Lint;
 
 use v5.36;
 
+use File::Basename qw(basename);
 use Reel::Host;
 
+use constant PRETTIER => 'tests/browser/node_modules/.bin/prettier';
+
 sub is_c ($file) { return $file =~ /\.[ch]$/ }
+sub is_javascript ($file) { return $file =~ /\.js$/ }
 sub is_perl ($file) { return $file =~ /\.p[lm]$/ }
 
 sub is_shell ($file)
@@ -22,6 +26,7 @@ sub checks ()
     my @linters = (
         [\&is_c, qw(clang-format --dry-run --Werror {})],
         [sub ($file) { $file =~ /\.c$/ }, qw(clang-tidy --quiet {} --), @flags],
+        [\&is_javascript, PRETTIER, qw(--check {})],
         [\&is_shell, qw(shellcheck {})],
         [\&is_perl, qw(perlcritic --quiet {})],
         [\&is_perl, qw(perltidy --assert-tidy --standard-error-output --outfile=/dev/null {})]
@@ -35,7 +40,7 @@ sub checks ()
         for my $file (grep { $reads->($_) } @files)
         {
             my @filled = map { $_ eq '{}' ? $file : $_ } @command;
-            push @checks, { linter => $command[0], file => $file, command => \@filled };
+            push @checks, { linter => basename($command[0]), file => $file, command => \@filled };
         }
     }
     return @checks;
@@ -45,6 +50,7 @@ sub format_sources ()
 {
     my @files = source_files();
     output_of(qw(clang-format -i), grep { is_c($_) } @files);
+    output_of(PRETTIER, '--write', grep { is_javascript($_) } @files);
     output_of(qw(perltidy -b -bext=/ --standard-error-output), grep { is_perl($_) } @files);
 }
 

@@ -14,6 +14,7 @@ use IPC::Run;
 use Reel::Host;
 
 use constant ACCOUNT => 'nobody';
+use constant NODE_MODULES => 'tests/browser/node_modules';
 
 sub new ($class)
 {
@@ -24,6 +25,7 @@ sub new ($class)
     build('install', 'tools', "DESTDIR=$root/install") or return;
     make_path(map { "$root/$_" } qw(source tmp));
     output_of('cp', '--parents', source_files(), glob('.build/tools/*'), "$root/source");
+    output_of('cp', '-r', '--parents', $_, "$root/source") for grep { -d } NODE_MODULES;
     share("$root/shared") if -d '../shared';
     write_file("$root/staged.conf", map { "$_ = '$settings{$_}'\n" } sort keys %settings);
     give_to(ACCOUNT, $root);
