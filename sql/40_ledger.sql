@@ -81,12 +81,14 @@ CREATE TABLE reel.booking_parts (
     item bigint,
     clip bigint,
     length interval,
+    playlist_hash bigint,
     PRIMARY KEY (booking, number)
 );
 CREATE INDEX ON reel.booking_parts (placement);
 COMMENT ON TABLE reel.booking_parts IS 'The cuts that a request or a channel plays, in order.';
 COMMENT ON COLUMN reel.booking_parts.placement IS 'NULL if a channel''s part has no rendition yet.';
 COMMENT ON COLUMN reel.booking_parts.item IS 'Of a channel. NULL for its filler.';
+COMMENT ON COLUMN reel.booking_parts.playlist_hash IS 'Of the item''s parts and their profile.';
 
 CREATE TABLE reel.reservations (
     booking bigint REFERENCES reel.bookings ON DELETE CASCADE,

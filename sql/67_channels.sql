@@ -154,28 +154,41 @@ END
 $$;
 COMMENT ON FUNCTION reel.check_overlaps IS 'Refuses items of a channel that would be on at once.';
 
+-- This runs with the ledger in hand, so items that are as they were are not resolved again.
 -- The item that ended last stays in, as the filler after it counts from its end.
 CREATE FUNCTION reel.write_channel_parts(channel reel.channels, booking_id bigint) RETURNS void
     LANGUAGE sql AS $$
-    DELETE FROM reel.booking_parts WHERE booking = booking_id;
-
-    WITH playlists AS (
-        SELECT NULL::bigint AS item, timestamptz '-infinity' AS starts_at, $1.filler AS parts
-        WHERE $1.filler IS NOT NULL
-        UNION ALL
-        SELECT i.id, i.starts_at, i.parts FROM reel.channel_items AS i
-        WHERE i.channel = $1.name AND upper(i.during) > now()),
+    WITH playlists AS MATERIALIZED (
+        SELECT l.*, hashtextextended((l.parts, $1.profile)::text, 0) AS hash
+        FROM (SELECT NULL, timestamptz '-infinity', $1.filler WHERE $1.filler IS NOT NULL
+              UNION ALL
+              SELECT i.id, i.starts_at, i.parts FROM reel.channel_items AS i
+              WHERE i.channel = $1.name AND upper(i.during) > now()) AS l (item, starts_at, parts)),
+    old AS (DELETE FROM reel.booking_parts WHERE booking = booking_id RETURNING *),
+    settled AS MATERIALIZED (
+        SELECT item, playlist_hash AS hash FROM old WHERE item IS NOT NULL GROUP BY 1, 2
+        HAVING every(coalesce(placement, 0) IN (SELECT id FROM reel.current_placements))),
     parts AS (
-        SELECT l.starts_at, r.number, l.item, r.clip, reel.placement_of(r.rendition) AS placement,
-               r.first_keyframe, r.end_keyframe, r.stop - r.start AS length
-        FROM playlists AS l, reel.resolve_parts(l.parts, $1.profile) AS r
+        SELECT l.starts_at, o.number, l.item, l.hash, o.clip, o.placement, o.first_keyframe,
+               o.end_keyframe, o.length
+        FROM playlists AS l JOIN settled USING (item, hash) JOIN old AS o USING (item)
         UNION ALL
-        (SELECT i.starts_at, 1, i.id, NULL, NULL, NULL, NULL, NULL FROM reel.channel_items AS i
+        SELECT l.starts_at, r.number, l.item, l.hash, r.clip, reel.placement_of(r.rendition),
+               r.first_keyframe, r.end_keyframe, r.stop - r.start
+        FROM (SELECT * FROM playlists AS l
+              WHERE NOT EXISTS (SELECT FROM settled AS s WHERE (s.item, s.hash) = (l.item, l.hash))
+              OFFSET 0) AS l,
+             reel.resolve_parts(l.parts, $1.profile) AS r
+        UNION ALL
+        (SELECT i.starts_at, 1, i.id, NULL, NULL, NULL, NULL, NULL, NULL
+         FROM reel.channel_items AS i
          WHERE i.channel = $1.name AND upper(i.during) <= now() ORDER BY i.starts_at DESC LIMIT 1))
     INSERT INTO reel.booking_parts
     SELECT booking_id, row_number() OVER (ORDER BY starts_at, number), placement, first_keyframe,
-           end_keyframe, item, clip, length
-    FROM parts;
+           end_keyframe, item, clip, length, hash
+    FROM parts
+    -- Every old row must be gone before a new one takes its number.
+    WHERE (SELECT count(*) FROM old) >= 0;
 
     -- A part with no rendition yet has no key that would hold its clip until this commits.
     SELECT FROM reel.clips
@@ -251,7 +264,8 @@ $$;
 COMMENT ON FUNCTION reel.channel_demands IS
     'What a channel takes to play the parts of its booking.';
 
-CREATE FUNCTION reel.book_channel(channel_id bigint) RETURNS void LANGUAGE plpgsql AS $$
+-- Compiling its queries would hold the ledger for longer than running them does.
+CREATE FUNCTION reel.book_channel(channel_id bigint) RETURNS void SET jit = off LANGUAGE plpgsql AS $$
 DECLARE
     tuned reel.channels;
     booked reel.bookings;
