@@ -106,3 +106,27 @@ Demands demands_from(ArrayType *array)
     }
     return (Demands){items, count};
 }
+
+bool demands_use(Demands demands, int32 resource)
+{
+    for (int i = 0; i < demands.count; i++)
+        for (int j = 0; j < demands.items[i].resource_count; j++)
+            if (demands.items[i].resources[j] == resource)
+                return true;
+    return false;
+}
+
+Resource *resources_from(ArrayType *id_array, ArrayType *capacity_array, int *count)
+{
+    int capacity_count;
+    const int32 *ids = int32_elements(id_array, count);
+    const int64 *capacities = int64_elements(capacity_array, &capacity_count);
+    Resource *resources = palloc(*count * sizeof(Resource));
+
+    if (*count != capacity_count)
+        ereport(ERROR, errcode(ERRCODE_ARRAY_SUBSCRIPT_ERROR),
+                errmsg("there must be one capacity for each resource"));
+    for (int i = 0; i < *count; i++)
+        resources[i] = (Resource){ids[i], Min(capacities[i], TIMELINE_LARGEST - 1)};
+    return resources;
+}

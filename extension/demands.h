@@ -9,6 +9,11 @@
 /* Raises an error for a NULL, or for a number that is out of range. */
 Demands demands_from(ArrayType *array);
 
+bool demands_use(Demands demands, int32 resource);
+
+/* From the two arrays of reel.capacities. */
+Resource *resources_from(ArrayType *id_array, ArrayType *capacity_array, int *count);
+
 /* The elements of an array of int or bigint, which has no NULL. */
 const int32 *int32_elements(ArrayType *array, int *count);
 const int64 *int64_elements(ArrayType *array, int *count);

@@ -39,30 +39,15 @@ static void check_span(int64 since, int64 until, int resource_count)
                           (long long)MOST_CELLS));
 }
 
-static bool uses(Demands demands, int32 resource)
+static Resource *resources_used(Demands wanted, ArrayType *ids, ArrayType *capacities, int *count)
 {
-    for (int i = 0; i < demands.count; i++)
-        for (int j = 0; j < demands.items[i].resource_count; j++)
-            if (demands.items[i].resources[j] == resource)
-                return true;
-    return false;
-}
+    int all_count;
+    Resource *resources = resources_from(ids, capacities, &all_count);
 
-static Resource *resources_used(Demands wanted, ArrayType *id_array, ArrayType *capacity_array,
-                                int *count)
-{
-    int id_count, capacity_count;
-    const int32 *ids = int32_elements(id_array, &id_count);
-    const int64 *capacities = int64_elements(capacity_array, &capacity_count);
-    Resource *resources = palloc(id_count * sizeof(Resource));
-
-    if (id_count != capacity_count)
-        ereport(ERROR, errcode(ERRCODE_ARRAY_SUBSCRIPT_ERROR),
-                errmsg("there must be one capacity for each resource"));
     *count = 0;
-    for (int i = 0; i < id_count; i++)
-        if (uses(wanted, ids[i]))
-            resources[(*count)++] = (Resource){ids[i], Min(capacities[i], TIMELINE_LARGEST - 1)};
+    for (int i = 0; i < all_count; i++)
+        if (demands_use(wanted, resources[i].id))
+            resources[(*count)++] = resources[i];
     return resources;
 }
 

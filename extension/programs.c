@@ -93,29 +93,56 @@ static Demands renumber(Demands demands, Numbering numbering, int64 base)
     return (Demands){items, count};
 }
 
+static bool shares_resource(const Demand *demand, Demands others)
+{
+    for (int i = 0; i < demand->resource_count; i++)
+        if (demands_use(others, demand->resources[i]))
+            return true;
+    return false;
+}
+
+/* A profile's size grows with its resources, so it gets only those that bear on what is wanted. */
+static Numbering numbering_around(Demands wanted, Demands fixed, const Resource *all, int all_count,
+                                  int64 *capacities)
+{
+    int32 *ids = palloc(all_count * sizeof(int32));
+    Demand *near = palloc(fixed.count * sizeof(Demand));
+    int32 near_count = 0;
+    int count = 0;
+
+    for (int i = 0; i < fixed.count; i++)
+        if (shares_resource(&fixed.items[i], wanted))
+            near[near_count++] = fixed.items[i];
+    for (int i = 0; i < all_count; i++)
+        if (demands_use(wanted, all[i].id) || demands_use((Demands){near, near_count}, all[i].id))
+        {
+            capacities[count] = Max(all[i].capacity, 1);
+            ids[count++] = all[i].id;
+        }
+    return (Numbering){ids, count};
+}
+
 Datum reel_steady_fit(PG_FUNCTION_ARGS)
 {
-    Numbering numbering;
-    int capacity_count;
-    const int64 *capacities = int64_elements(PG_GETARG_ARRAYTYPE_P(3), &capacity_count);
-    Demands wanted, fixed;
+    Demands wanted = demands_from(PG_GETARG_ARRAYTYPE_P(0));
+    Demands fixed = demands_from(PG_GETARG_ARRAYTYPE_P(1));
+    int count;
+    Resource *resources =
+        resources_from(PG_GETARG_ARRAYTYPE_P(2), PG_GETARG_ARRAYTYPE_P(3), &count);
+    int64 *capacities = palloc(count * sizeof(int64));
+    Numbering numbering = numbering_around(wanted, fixed, resources, count, capacities);
     LoadProfile *profile;
     Start start;
     bool valid;
 
-    numbering.ids = int32_elements(PG_GETARG_ARRAYTYPE_P(2), &numbering.count);
-    wanted = renumber(demands_from(PG_GETARG_ARRAYTYPE_P(0)), numbering, 0);
-    fixed = renumber(demands_from(PG_GETARG_ARRAYTYPE_P(1)), numbering, 0);
-
-    valid = wanted.count > 0 && capacity_count == numbering.count;
+    wanted = renumber(wanted, numbering, 0);
+    fixed = renumber(fixed, numbering, 0);
+    valid = wanted.count > 0;
     for (int i = 0; i < wanted.count; i++)
         valid &= wanted.items[i].period == wanted.items[0].period;
-    for (int i = 0; i < capacity_count; i++)
-        valid &= capacities[i] > 0;
     if (!valid)
-        ereport(
-            ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-            errmsg("the wanted demands must share a period, on resources that have a capacity"));
+        ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+                errmsg("the wanted demands must share a period, and use the given resources"));
 
     profile = load_profile_create(&backend_workspace, capacities, numbering.count, ANY_CYCLE);
     for (int i = 0; i < fixed.count; i++)

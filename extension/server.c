@@ -1,4 +1,4 @@
-/* The functions of sql/05_server.sql. */
+/* The server's addresses, the checks that it is there, and its wake-up call. */
 #include "postgres.h"
 
 #include <unistd.h>
@@ -6,52 +6,23 @@
 #include "access/xact.h"
 #include "access/xlog.h"
 #include "commands/dbcommands.h"
-#include "common/int.h"
 #include "miscadmin.h"
 #include "storage/latch.h"
 #include "utils/builtins.h"
-#include "utils/timestamp.h"
 #include "utils/varlena.h"
 #include "utils/wait_event.h"
 
-#include "bgworker/query.h"
 #include "bgworker/settings.h"
 #include "bgworker/shared.h"
-#include "extension/scheduling/arithmetic.h"
 #include "extension/server.h"
-#include "storage/disk/model.h"
 
 /* The server takes connections a moment before its workers are up. */
 #define STARTUP_PATIENCE_MS 5000
 #define STARTUP_POLL_MS 10
 
-PG_FUNCTION_INFO_V1(reel_round_at);
-PG_FUNCTION_INFO_V1(reel_round_start);
 PG_FUNCTION_INFO_V1(reel_base_url);
 PG_FUNCTION_INFO_V1(reel_require_server);
 PG_FUNCTION_INFO_V1(reel_wake_workers);
-
-Datum reel_round_at(PG_FUNCTION_ARGS)
-{
-    TimestampTz instant = PG_GETARG_TIMESTAMPTZ(0);
-
-    if (TIMESTAMP_NOT_FINITE(instant))
-        ereport(ERROR, errcode(ERRCODE_DATETIME_VALUE_OUT_OF_RANGE),
-                errmsg("an infinite time lies in no round"));
-    PG_RETURN_INT64((instant - floor_mod(instant, ROUND_US)) / ROUND_US +
-                    POSTGRES_EPOCH_US / ROUND_US);
-}
-
-Datum reel_round_start(PG_FUNCTION_ARGS)
-{
-    TimestampTz instant;
-
-    if (pg_mul_s64_overflow(PG_GETARG_INT64(0), ROUND_US, &instant) ||
-        pg_sub_s64_overflow(instant, POSTGRES_EPOCH_US, &instant) || !IS_VALID_TIMESTAMP(instant))
-        ereport(ERROR, errcode(ERRCODE_DATETIME_VALUE_OUT_OF_RANGE),
-                errmsg("round %lld is out of range", (long long)PG_GETARG_INT64(0)));
-    PG_RETURN_TIMESTAMPTZ(instant);
-}
 
 static const char *public_host(void)
 {

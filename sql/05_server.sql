@@ -1,5 +1,8 @@
 
 -- The server's clock, its addresses and its wake-up call.
+--
+-- A function with a search path of its own is never inlined, and one in SQL is planned again by
+-- each query that calls it. So those that are called for every row are in C or PL/pgSQL.
 
 CREATE FUNCTION reel.round_at(instant timestamptz) RETURNS bigint
     IMMUTABLE STRICT PARALLEL SAFE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_round_at';
@@ -10,18 +13,20 @@ CREATE FUNCTION reel.round_start(round bigint) RETURNS timestamptz
 COMMENT ON FUNCTION reel.round_start IS 'The instant at which a round begins.';
 
 CREATE FUNCTION reel.round_length() RETURNS interval
-    IMMUTABLE PARALLEL SAFE LANGUAGE sql RETURN reel.round_start(1) - reel.round_start(0);
+    IMMUTABLE STRICT PARALLEL SAFE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_round_length';
 COMMENT ON FUNCTION reel.round_length IS 'The length of a round.';
 
 CREATE FUNCTION reel.rounds_in(span interval) RETURNS bigint
-    IMMUTABLE PARALLEL SAFE LANGUAGE sql
-    RETURN ceil(extract(epoch FROM span) / extract(epoch FROM reel.round_length()));
+    IMMUTABLE STRICT PARALLEL SAFE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_rounds_in';
 COMMENT ON FUNCTION reel.rounds_in IS 'The rounds that a span takes, rounded up.';
 
 CREATE FUNCTION reel.runs_before(first_start bigint, period bigint, end_round bigint) RETURNS bigint
-    IMMUTABLE STRICT PARALLEL SAFE LANGUAGE sql
-    RETURN greatest((end_round - first_start + period - 1) / period, 0);
+    IMMUTABLE STRICT PARALLEL SAFE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_runs_before';
 COMMENT ON FUNCTION reel.runs_before IS 'How many evenly spaced runs start before a round.';
+
+CREATE FUNCTION reel.start_from(start bigint, period bigint, round bigint) RETURNS bigint
+    IMMUTABLE STRICT PARALLEL SAFE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_start_from';
+COMMENT ON FUNCTION reel.start_from IS 'The first round from one on that is in phase with a start.';
 
 -- The margin lets a commit that follows at once reach the streamer before the round begins.
 CREATE FUNCTION reel.first_bookable_round() RETURNS bigint

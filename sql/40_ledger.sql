@@ -180,8 +180,11 @@ $$;
 COMMENT ON FUNCTION reel.find_room IS 'reel.first_fit against the ledger. Take reel.lock_ledger first.';
 
 -- Disks of one array may differ; a placement pays what its slowest one asks.
-CREATE FUNCTION reel.read_ns(volumes int[], bytes bigint) RETURNS bigint STABLE LANGUAGE sql
+CREATE FUNCTION reel.read_ns(volumes int[], bytes bigint) RETURNS bigint STABLE LANGUAGE plpgsql AS $$
+BEGIN
     RETURN (SELECT max(reel.read_ns(v.model, bytes)) FROM reel.volumes AS v WHERE v.id = ANY (volumes));
+END
+$$;
 COMMENT ON FUNCTION reel.read_ns(int[], bigint) IS 'The most that a read books on any of some volumes.';
 
 CREATE VIEW reel.placement_facts AS

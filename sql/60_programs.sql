@@ -53,8 +53,11 @@ FROM reel.programs AS g JOIN reel.clips AS c ON c.name = g.clip;
 COMMENT ON VIEW reel.program_terms IS 'The terms that each program asks for now.';
 
 CREATE FUNCTION reel.keeps_local_time(terms reel.terms) RETURNS boolean
-    IMMUTABLE PARALLEL SAFE LANGUAGE sql
+    IMMUTABLE PARALLEL SAFE LANGUAGE plpgsql AS $$
+BEGIN
     RETURN num_nonnulls(terms.weekdays, terms.daily_start, terms.daily_end) > 0;
+END
+$$;
 COMMENT ON FUNCTION reel.keeps_local_time IS
     'Whether a calendar fixes the times of showings, rather than the planner.';
 

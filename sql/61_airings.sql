@@ -33,14 +33,21 @@ ALTER TABLE reel.bookings ADD FOREIGN KEY (airing) REFERENCES reel.airings ON DE
 ALTER TABLE reel.reservations ADD FOREIGN KEY (airing) REFERENCES reel.airings ON DELETE CASCADE;
 
 CREATE FUNCTION reel.window_rounds(p reel.placement_facts, terms reel.terms) RETURNS int
-    IMMUTABLE PARALLEL SAFE LANGUAGE sql RETURN CASE WHEN terms.hls THEN p.hls_rounds ELSE 2 END;
+    IMMUTABLE PARALLEL SAFE LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN CASE WHEN terms.hls THEN p.hls_rounds ELSE 2 END;
+END
+$$;
 COMMENT ON FUNCTION reel.window_rounds IS 'How long a showing keeps a unit for HLS or slow viewers.';
 
 CREATE FUNCTION reel.showing_memory(p reel.placement_facts, terms reel.terms) RETURNS bigint
-    IMMUTABLE PARALLEL SAFE LANGUAGE sql
+    IMMUTABLE PARALLEL SAFE LANGUAGE plpgsql AS $$
+BEGIN
     RETURN least(p.unit_memory * p.unit_count,
                  p.unit_memory * ((reel.window_rounds(p, terms) - 1) / p.stride + 3)
                  + p.read_ahead_memory);
+END
+$$;
 COMMENT ON FUNCTION reel.showing_memory IS 'The window of one showing, and the units in hand.';
 
 CREATE FUNCTION reel.showing_rate(p reel.placement_facts, terms reel.terms) RETURNS bigint
@@ -51,7 +58,9 @@ COMMENT ON FUNCTION reel.showing_rate IS 'The bandwidth of one viewer, and of th
 -- share one latency: once a period, for as long as any of them runs.
 CREATE FUNCTION reel.showing_demands(p reel.placement_facts, terms reel.terms, first_start bigint,
                                      period bigint, runs bigint)
-    RETURNS SETOF reel.demand STABLE LANGUAGE sql ROWS 4 AS $$
+    RETURNS SETOF reel.demand STABLE LANGUAGE plpgsql ROWS 4 AS $$
+BEGIN
+    RETURN QUERY
     WITH cost AS (
         SELECT p.columns = period AND p.columns < p.unit_count AND p.stride = 1 AS shares_reads,
                reel.read_ns(p.volumes, p.largest_read) AS read_ns,
@@ -69,11 +78,7 @@ CREATE FUNCTION reel.showing_demands(p reel.placement_facts, terms reel.terms, f
            first_start - 1, period, runs, p.rounds + reel.window_rounds(p, terms) + 2, 1, 1
     UNION ALL
     SELECT ARRAY[reel.network_resource()], true, reel.showing_rate(p, terms),
-           first_start, period, runs, p.rounds, 1, 1
+           first_start, period, runs, p.rounds, 1, 1;
+END
 $$;
 COMMENT ON FUNCTION reel.showing_demands IS 'What evenly spaced showings take. NULL runs is no end.';
-
-CREATE FUNCTION reel.start_from(start bigint, period bigint, round bigint) RETURNS bigint
-    IMMUTABLE STRICT PARALLEL SAFE LANGUAGE sql
-    RETURN round + ((start - round) % period + period) % period;
-COMMENT ON FUNCTION reel.start_from IS 'The first round from one on that is in phase with a start.';

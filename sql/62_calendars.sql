@@ -58,24 +58,31 @@ $$;
 COMMENT ON FUNCTION reel.runs_on_day IS 'The showings of the hours that open on a local date.';
 
 CREATE FUNCTION reel.runs_of(airing reel.airings, since bigint, until bigint)
-    RETURNS TABLE (first_start bigint, runs bigint) STABLE LANGUAGE sql ROWS 2 AS $$
-    WITH bounds AS (
-        SELECT greatest(since, airing.first_start) AS low, least(until, airing.end_round) AS high),
-    whole AS (
-        SELECT airing.first_start AS start, NULL::bigint AS runs
-        WHERE NOT reel.keeps_local_time(airing.terms)
-        UNION ALL
-        SELECT run.*
-        FROM bounds,
-             reel.local_date(low, (airing.terms).time_zone) AS first_day,
-             generate_series(-1, reel.local_date(high, (airing.terms).time_zone) - first_day) AS days,
-             reel.runs_on_day(airing.terms, first_day + days) AS run
-        WHERE reel.keeps_local_time(airing.terms))
-    SELECT start + skipped * airing.period, reached - skipped
-    FROM bounds, whole,
-         reel.runs_before(start, airing.period, low) AS skipped,
-         least(runs, reel.runs_before(start, airing.period, high)) AS reached
-    WHERE reached IS NULL OR reached > skipped
+    RETURNS TABLE (first_start bigint, runs bigint) STABLE LANGUAGE plpgsql ROWS 2 AS $$
+DECLARE
+    zone text := (airing.terms).time_zone;
+BEGIN
+    since := greatest(since, airing.first_start);
+    until := least(until, airing.end_round);
+
+    IF NOT reel.keeps_local_time(airing.terms) THEN
+        first_start := reel.start_from(airing.first_start, airing.period, since);
+        runs := reel.runs_before(first_start, airing.period, until);
+        IF runs IS DISTINCT FROM 0 THEN
+            RETURN NEXT;
+        END IF;
+        RETURN;
+    END IF;
+
+    RETURN QUERY
+    SELECT run.first_start + skipped * airing.period, reached - skipped
+    FROM reel.local_date(since, zone) AS first_day,
+         generate_series(-1, reel.local_date(until, zone) - first_day) AS days,
+         reel.runs_on_day(airing.terms, first_day + days) AS run,
+         reel.runs_before(run.first_start, airing.period, since) AS skipped,
+         least(run.runs, reel.runs_before(run.first_start, airing.period, until)) AS reached
+    WHERE reached > skipped;
+END
 $$;
 COMMENT ON FUNCTION reel.runs_of IS
     'The showings that start from one round to just before another. NULL is no end, without a calendar.';

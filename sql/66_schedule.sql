@@ -49,7 +49,8 @@ COMMENT ON FUNCTION reel.entry_for IS 'A program as an entry, following on from 
 /*
  * A changed program is planned in the room that its old airing leaves. If it does not fit, the old
  * airing must stay, and whatever was planned into that room is void; so the attempt is undone and
- * made again, first with the program's phase set free, then without the program.
+ * made again, first with the program's phase set free, then without the program. An attempt that
+ * took so long that its changes are already due is made again too, for a later boundary.
  */
 CREATE FUNCTION reel.put_on_air(wanted reel.waiting_programs[]) RETURNS SETOF reel.verdict
     LANGUAGE plpgsql AS $$
@@ -61,11 +62,14 @@ DECLARE
     entries reel.entry[];
     verdicts reel.verdict[];
     failed reel.verdict[];
+    lead bigint := 0;
+    began bigint;
     soonest bigint;
 BEGIN
     LOOP
         BEGIN
-            soonest := reel.first_changeable_start();
+            began := reel.first_changeable_start();
+            soonest := began + lead;
             entries := ARRAY(
                 SELECT reel.entry_for(w, soonest, keep_phase => w.program <> ALL (unpinned))
                 FROM unnest(wanted) AS w WHERE w.program NOT IN (SELECT program FROM unnest(refused)));
@@ -75,7 +79,10 @@ BEGIN
             verdicts := ARRAY(SELECT v FROM reel.book_entries(entries) AS v);
             failed := ARRAY(SELECT v FROM unnest(verdicts) AS v
                             WHERE v.reason IS NOT NULL AND v.program = ANY (changed));
-            EXIT WHEN cardinality(failed) = 0;
+            EXIT WHEN cardinality(failed) = 0
+                  AND (cardinality(changed) = cardinality(refused)
+                       OR reel.first_changeable_start() <= soonest + 1);
+            lead := greatest(lead, 2 * (reel.first_changeable_start() - began - 1));
             RAISE SQLSTATE 'RL001';
         EXCEPTION WHEN SQLSTATE 'RL001' THEN
             refused := refused || ARRAY(
@@ -126,7 +133,7 @@ BEGIN
         LEFT JOIN reel.airings AS a ON a.program = t.program AND a.is_current
         WHERE a.id IS NULL OR a.terms IS DISTINCT FROM t.terms)) AS v);
     IF cardinality(verdicts) > 0 THEN
-        PERFORM reel.ask_for_survey();
+        PERFORM reel.ask_for_survey(room_has_changed => true);
     END IF;
 
     RETURN ARRAY(

@@ -2,13 +2,17 @@
 -- The mover's chores. Each is one transaction, so that it holds the ledger only briefly and never
 -- while it copies.
 
-CREATE TABLE reel.surveys (due_at timestamptz NOT NULL);
+CREATE TABLE reel.surveys (due_at timestamptz NOT NULL, room_has_changed boolean NOT NULL);
 COMMENT ON TABLE reel.surveys IS 'When the mover is next to look for clips that should lie elsewhere.';
+COMMENT ON COLUMN reel.surveys.room_has_changed IS
+    'Programs that were left out are worth planning again, which holds up requests for a moment.';
 
 CREATE TRIGGER wake_workers AFTER INSERT ON reel.surveys EXECUTE FUNCTION reel.wake_workers();
 
-CREATE FUNCTION reel.ask_for_survey(delay interval DEFAULT '0') RETURNS void LANGUAGE sql AS $$
-    INSERT INTO reel.surveys VALUES (clock_timestamp() + delay)
+CREATE FUNCTION reel.ask_for_survey(delay interval DEFAULT '0',
+                                    room_has_changed boolean DEFAULT false)
+    RETURNS void LANGUAGE sql AS $$
+    INSERT INTO reel.surveys VALUES (clock_timestamp() + delay, room_has_changed)
 $$;
 COMMENT ON FUNCTION reel.ask_for_survey IS 'Has the mover look for clips that should lie elsewhere.';
 
@@ -22,7 +26,7 @@ COMMENT ON TABLE reel.deferred_moves IS 'Renditions that could not be moved, and
 CREATE FUNCTION reel.note_changed_disks() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
     DELETE FROM reel.deferred_moves;
-    PERFORM reel.ask_for_survey();
+    PERFORM reel.ask_for_survey(room_has_changed => true);
     RETURN NULL;
 END
 $$;
@@ -66,7 +70,7 @@ CREATE FUNCTION reel.defer_move(rendition bigint, reason text, delay interval) R
     LANGUAGE sql AS $$
     INSERT INTO reel.deferred_moves VALUES (rendition, reason, now() + delay)
     ON CONFLICT (rendition) DO UPDATE SET reason = excluded.reason, retry_at = excluded.retry_at;
-    SELECT reel.ask_for_survey(delay);
+    SELECT reel.ask_for_survey(delay, room_has_changed => true);
     SELECT reel.announce('clip.move_deferred', r.clip, jsonb_build_object('reason', reason))
     FROM reel.renditions AS r WHERE r.id = rendition
 $$;
@@ -79,7 +83,8 @@ DECLARE
     volumes int[];
     room bigint;
 BEGIN
-    SELECT array_agg(v.id ORDER BY v.disk < first.disk, v.disk), sum(s.free) INTO volumes, room
+    SELECT array_agg(v.id ORDER BY v.disk < first.disk, v.disk), min(s.free) * count(*)
+    INTO volumes, room
     FROM reel.volumes AS first
     JOIN reel.volumes AS v ON v.disk_array = first.disk_array
                           AND (layout <> 'clustered' OR v.id = first.id)
@@ -297,7 +302,7 @@ BEGIN
     WHERE p.id = a.placement AND a.end_round < round
       AND a.end_round + p.rounds + a.window_rounds < round;
     IF FOUND THEN
-        PERFORM reel.ask_for_survey();
+        PERFORM reel.ask_for_survey(room_has_changed => true);
     END IF;
 
     FOR due IN
@@ -329,10 +334,12 @@ BEGIN
         RETURN true;
     ELSIF reel.make_next_move() THEN
         RETURN true;
-    ELSIF reel.help_waiting_programs() THEN
-        RETURN true;
-    ELSIF reel.retry_waiting_programs() THEN
-        RETURN true;
+    ELSIF EXISTS (SELECT FROM reel.surveys WHERE ctid = ANY (due) AND room_has_changed) THEN
+        IF reel.help_waiting_programs() THEN
+            RETURN true;
+        ELSIF reel.retry_waiting_programs() THEN
+            RETURN true;
+        END IF;
     END IF;
     PERFORM reel.drop_unused_placements(), reel.tend_airings();
     DELETE FROM reel.surveys WHERE ctid = ANY (due);

@@ -19,7 +19,8 @@
 #define MOST_HEADER_BYTES 16384
 #define LISTEN_BACKLOG 4096
 
-/* How long an unknown address waits for a conductor that is behind. */
+/* How long a document, and an unknown address, wait for a conductor that is behind. */
+#define STALE_PATIENCE_US (2 * USECS_PER_SEC)
 #define UNKNOWN_PATIENCE_US (15 * USECS_PER_SEC)
 
 typedef struct Waiter
@@ -51,7 +52,8 @@ static void forget_waiter(void *owner)
  */
 static void answer_or_hold(struct evhttp_request *request, uint64 commit_count, int64 came_us)
 {
-    Outcome outcome = route(request);
+    Outcome outcome =
+        route(request, !plans_cover(commit_count) && wall_clock_us() - came_us < STALE_PATIENCE_US);
     Waiter *waiter;
 
     if (outcome == OUTCOME_ANSWERED)

@@ -182,7 +182,7 @@ static Outcome route_program(struct evhttp_request *request, const Address *addr
     return OUTCOME_ANSWERED;
 }
 
-Outcome route(struct evhttp_request *request)
+Outcome route(struct evhttp_request *request, bool plans_are_stale)
 {
     const char *path = evhttp_uri_get_path(evhttp_request_get_evhttp_uri(request));
     Address address;
@@ -192,7 +192,8 @@ Outcome route(struct evhttp_request *request)
     if (path == NULL)
         return OUTCOME_UNKNOWN;
     if (!address_parse(path, &address))
-        return documents_serve(request, path) ? OUTCOME_ANSWERED : OUTCOME_UNKNOWN;
+        return !plans_are_stale && documents_serve(request, path) ? OUTCOME_ANSWERED
+                                                                  : OUTCOME_UNKNOWN;
 
     if (address.subject == ADDRESS_REQUEST)
         return route_request(request, &address);

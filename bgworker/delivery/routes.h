@@ -11,7 +11,10 @@ typedef enum Outcome
     OUTCOME_UNKNOWN,  /* the plans have no such thing, or not yet */
 } Outcome;
 
-/* Unless it is answered, the request is as it was, and can be routed again. */
-Outcome route(struct evhttp_request *request);
+/*
+ * Unless it is answered, the request is as it was, and can be routed again. Documents are unknown
+ * while the plans are stale, so that one who has just changed the schedule finds it in the guide.
+ */
+Outcome route(struct evhttp_request *request, bool plans_are_stale);
 
 #endif
