@@ -25,7 +25,7 @@ RETURNS TABLE (id bigint, slot int, path int[])
 LANGUAGE c IMMUTABLE PARALLEL SAFE
 AS 'MODULE_PATHNAME', 'reel_build_tree';
 COMMENT ON FUNCTION reel.build_tree IS
-    'The tasks that one scheduling tree takes, with each one''s first slot and the edges to its leaf.';
+    'The tasks that one scheduling tree takes, each with its first slot and its path.';
 
 CREATE FUNCTION reel.plan_programs(
     offers reel.offer[],

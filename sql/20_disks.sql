@@ -42,15 +42,18 @@ CREATE TRIGGER wake_workers AFTER UPDATE ON reel.disk_arrays
     EXECUTE FUNCTION reel.wake_workers();
 
 -- Beginning in mid-clip means reading the read-ahead first, so by default it is kept short.
-CREATE FUNCTION reel.read_ahead_on(volume bigint, mean_rate bigint) RETURNS bigint STABLE LANGUAGE sql
+CREATE FUNCTION reel.read_ahead_on(volume bigint, mean_rate bigint)
+    RETURNS bigint STABLE LANGUAGE sql
     RETURN (SELECT coalesce(a.read_ahead, 2 * mean_rate / 8)
             FROM reel.volumes AS v JOIN reel.disk_arrays AS a ON a.name = v.disk_array
             WHERE v.id = volume);
-COMMENT ON FUNCTION reel.read_ahead_on IS 'The array''s read_ahead, or else two seconds of the clip.';
+COMMENT ON FUNCTION reel.read_ahead_on IS
+    'The array''s read_ahead, or else two seconds of the clip.';
 
 CREATE FUNCTION reel.read_ns(model reel.disk_model, bytes bigint) RETURNS bigint
     IMMUTABLE STRICT PARALLEL SAFE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_read_ns';
-COMMENT ON FUNCTION reel.read_ns(reel.disk_model, bigint) IS 'The nanoseconds that one contiguous read books.';
+COMMENT ON FUNCTION reel.read_ns(reel.disk_model, bigint) IS
+    'The nanoseconds that one contiguous read books.';
 
 CREATE FUNCTION reel.budget_ns(model reel.disk_model) RETURNS bigint
     IMMUTABLE STRICT PARALLEL SAFE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_budget_ns';

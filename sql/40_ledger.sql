@@ -9,7 +9,8 @@ COMMENT ON FUNCTION reel.network_resource IS 'The id of outgoing bandwidth in re
 
 CREATE FUNCTION reel.server_capacity(OUT memory bigint, OUT network bigint)
     STABLE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_server_capacity';
-COMMENT ON FUNCTION reel.server_capacity IS 'The buffer pool in bytes and the network in bits a second.';
+COMMENT ON FUNCTION reel.server_capacity IS
+    'The buffer pool in bytes and the network in bits a second.';
 
 CREATE VIEW reel.resources (id, name, capacity) AS
 SELECT id, format('disk time on disk %s of array "%s"', disk, disk_array), reel.budget_ns(model)
@@ -66,9 +67,11 @@ CREATE TABLE reel.bookings (
 CREATE INDEX ON reel.bookings (airing) WHERE airing IS NOT NULL;
 COMMENT ON TABLE reel.bookings IS
     'What the streamer is to play: a request, evenly spaced showings of a program, or a channel.';
-COMMENT ON COLUMN reel.bookings.first_round IS 'Of the first read. NULL while a request is pending.';
+COMMENT ON COLUMN reel.bookings.first_round IS
+    'Of the first read. NULL while a request is pending.';
 COMMENT ON COLUMN reel.bookings.rounds IS 'The length of a request''s lane.';
-COMMENT ON COLUMN reel.bookings.cycle IS 'The rounds after which a lane is at the same disks again.';
+COMMENT ON COLUMN reel.bookings.cycle IS
+    'The rounds after which a lane is at the same disks again.';
 COMMENT ON COLUMN reel.bookings.runs IS 'The number of showings. NULL is no end.';
 COMMENT ON COLUMN reel.bookings.reads IS 'What a channel may make of each of its disks in a round.';
 
@@ -102,7 +105,8 @@ CREATE TABLE reel.reservations (
 CREATE INDEX ON reel.reservations (booking) WHERE booking IS NOT NULL;
 CREATE INDEX ON reel.reservations (airing) WHERE airing IS NOT NULL;
 CREATE INDEX ON reel.reservations USING gist (rounds);
-COMMENT ON TABLE reel.reservations IS 'What each lane, airing and channel takes of disks, memory and the network.';
+COMMENT ON TABLE reel.reservations IS
+    'What each lane, airing and channel takes of disks, memory and the network.';
 
 CREATE TABLE reel.ledger_lock (turn bigint NOT NULL);
 INSERT INTO reel.ledger_lock VALUES (0);
@@ -140,7 +144,7 @@ CREATE FUNCTION reel.first_fit(wanted reel.demand[], booked reel.demand[], resou
                                OUT delay bigint, OUT resource int, OUT missing bigint)
     IMMUTABLE STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_first_fit';
 COMMENT ON FUNCTION reel.first_fit IS
-    'The least delay in rounds at which finite demands fit, or NULL; and what is short with no delay.';
+    'The least delay in rounds at which finite demands fit, or NULL; and what they lack undelayed.';
 
 CREATE FUNCTION reel.peak_load(demands reel.demand[], resource int, since bigint, until bigint)
     RETURNS bigint IMMUTABLE STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_peak_load';
@@ -177,20 +181,25 @@ BEGIN
          reel.first_fit(wanted, reel.booked(rounds), c.resources, c.amounts, longest_delay) AS fit;
 END
 $$;
-COMMENT ON FUNCTION reel.find_room IS 'reel.first_fit against the ledger. Take reel.lock_ledger first.';
+COMMENT ON FUNCTION reel.find_room IS
+    'reel.first_fit against the ledger. Take reel.lock_ledger first.';
 
 -- Disks of one array may differ; a placement pays what its slowest one asks.
-CREATE FUNCTION reel.read_ns(volumes int[], bytes bigint) RETURNS bigint STABLE LANGUAGE plpgsql AS $$
+CREATE FUNCTION reel.read_ns(volumes int[], bytes bigint)
+    RETURNS bigint STABLE LANGUAGE plpgsql AS $$
 BEGIN
-    RETURN (SELECT max(reel.read_ns(v.model, bytes)) FROM reel.volumes AS v WHERE v.id = ANY (volumes));
+    RETURN (SELECT max(reel.read_ns(v.model, bytes)) FROM reel.volumes AS v
+            WHERE v.id = ANY (volumes));
 END
 $$;
-COMMENT ON FUNCTION reel.read_ns(int[], bigint) IS 'The most that a read books on any of some volumes.';
+COMMENT ON FUNCTION reel.read_ns(int[], bigint) IS
+    'The most that a read books on any of some volumes.';
 
 CREATE VIEW reel.placement_facts AS
 SELECT p.id, p.rendition, r.clip, v.disk_array, p.layout, p.volumes, p.columns, p.stride,
        p.unit_count, p.largest_read, p.unit_memory, p.read_ahead_memory, p.hls_rounds,
-       p.breaks_rotation, r.peak_rate, r.size, c.length, reel.rounds_in(c.length) AS rounds, r.is_original
+       p.breaks_rotation, r.peak_rate, r.size, c.length, reel.rounds_in(c.length) AS rounds,
+       r.is_original
 FROM reel.placements AS p
 JOIN reel.renditions AS r ON r.id = p.rendition
 JOIN reel.clips AS c ON c.id = r.clip

@@ -7,7 +7,8 @@ COMMENT ON TYPE reel.lane_part IS 'A cut of a placement; with NULL keyframes, al
 CREATE FUNCTION reel.placement_of(rendition bigint) RETURNS bigint STABLE STRICT LANGUAGE sql
     RETURN (SELECT p.id FROM reel.placements AS p WHERE p.rendition = placement_of.rendition
             ORDER BY p.breaks_rotation, p.id DESC LIMIT 1);
-COMMENT ON FUNCTION reel.placement_of IS 'The one that reel.current_placements has for a rendition.';
+COMMENT ON FUNCTION reel.placement_of IS
+    'The one that reel.current_placements has for a rendition.';
 
 CREATE TYPE reel.lane AS (
     rounds bigint,
@@ -23,7 +24,8 @@ CREATE FUNCTION reel.lane_rounds(length interval, cycle int, spare interval) RET
 COMMENT ON FUNCTION reel.lane_rounds IS 'The clip, the time to spare, and waits for the rotation.';
 
 -- A stream that starts in mid-round keeps each unit for a round longer.
-CREATE FUNCTION reel.clip_lane(placement bigint, spare interval, mid_round boolean) RETURNS reel.lane
+CREATE FUNCTION reel.clip_lane(placement bigint, spare interval, mid_round boolean)
+    RETURNS reel.lane
     STABLE LANGUAGE plpgsql AS $$
 DECLARE
     p reel.placement_facts;
@@ -99,7 +101,8 @@ CREATE FUNCTION reel.lane_slot(placement bigint, cycle int, earliest bigint) RET
                array_agg(d.first_round + (array_position(d.resources, v.id) - 1) % turns * d.stride
                          ORDER BY r.booking) AS slots
         FROM reel.reservations AS r, LATERAL (SELECT (r.demand).*) AS d,
-             LATERAL (SELECT CASE WHEN d.together THEN 1 ELSE cardinality(d.resources) END) AS t (turns)
+             LATERAL (SELECT CASE WHEN d.together THEN 1 ELSE cardinality(d.resources) END)
+                 AS t (turns)
         WHERE r.booking IS NOT NULL AND r.rounds && int8range(earliest, earliest + cycle)
           AND v.id = ANY (d.resources)) AS live
     WHERE p.id = placement

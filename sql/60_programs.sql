@@ -66,7 +66,8 @@ CREATE FUNCTION reel.check_destination(destination text, channels int) RETURNS v
 COMMENT ON FUNCTION reel.check_destination IS
     'Raises an error unless datagrams can be sent there on so many channels.';
 
-CREATE FUNCTION reel.check_period(program reel.programs) RETURNS void IMMUTABLE LANGUAGE plpgsql AS $$
+CREATE FUNCTION reel.check_period(program reel.programs)
+    RETURNS void IMMUTABLE LANGUAGE plpgsql AS $$
 DECLARE
     round interval := reel.round_length();
     subject text := format('the period of program "%s"', program.name);
@@ -97,7 +98,8 @@ END
 $$;
 COMMENT ON FUNCTION reel.check_period IS 'Refuses a period or tolerance that cannot be scheduled.';
 
-CREATE FUNCTION reel.check_calendar(program reel.programs) RETURNS void STABLE LANGUAGE plpgsql AS $$
+CREATE FUNCTION reel.check_calendar(program reel.programs)
+    RETURNS void STABLE LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM now() AT TIME ZONE program.time_zone;
     IF program.last_date < program.first_date

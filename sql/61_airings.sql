@@ -19,7 +19,8 @@ CREATE INDEX ON reel.airings (program);
 CREATE INDEX ON reel.airings (placement);
 CREATE INDEX ON reel.airings (end_round) WHERE end_round IS NOT NULL;
 CREATE INDEX ON reel.airings (booked_through) WHERE booked_through IS NOT NULL;
-COMMENT ON TABLE reel.airings IS 'Programs as they were put on air. One outlives its program''s row.';
+COMMENT ON TABLE reel.airings IS
+    'Programs as they were put on air. One outlives its program''s row.';
 COMMENT ON COLUMN reel.airings.period IS 'In rounds, as the planner chose it.';
 COMMENT ON COLUMN reel.airings.first_start IS
     'The round of the first showing; under a calendar, the first in which one may start.';
@@ -38,7 +39,8 @@ BEGIN
     RETURN CASE WHEN terms.hls THEN p.hls_rounds ELSE 2 END;
 END
 $$;
-COMMENT ON FUNCTION reel.window_rounds IS 'How long a showing keeps a unit for HLS or slow viewers.';
+COMMENT ON FUNCTION reel.window_rounds IS
+    'How long a showing keeps a unit for HLS or slow viewers.';
 
 CREATE FUNCTION reel.showing_memory(p reel.placement_facts, terms reel.terms) RETURNS bigint
     IMMUTABLE PARALLEL SAFE LANGUAGE plpgsql AS $$
@@ -81,4 +83,5 @@ BEGIN
            first_start, period, runs, p.rounds, 1, 1;
 END
 $$;
-COMMENT ON FUNCTION reel.showing_demands IS 'What evenly spaced showings take. NULL runs is no end.';
+COMMENT ON FUNCTION reel.showing_demands IS
+    'What evenly spaced showings take. NULL runs is no end.';

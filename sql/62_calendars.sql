@@ -40,12 +40,14 @@ DECLARE
     hours record := reel.daily_hours(terms);
     opens timestamp := day + hours.opens;
     first_round bigint := reel.local_round(opens, terms.time_zone);
-    end_round bigint := reel.local_round(opens + hours.rounds * reel.round_length(), terms.time_zone);
+    end_round bigint :=
+        reel.local_round(opens + hours.rounds * reel.round_length(), terms.time_zone);
 BEGIN
     IF NOT reel.is_showing_day(terms, day) THEN
         RETURN;
     ELSIF (end_round - first_round - hours.rounds) % period = 0 THEN
-        RETURN QUERY SELECT first_round, greatest(reel.runs_before(first_round, period, end_round), 1);
+        RETURN QUERY
+            SELECT first_round, greatest(reel.runs_before(first_round, period, end_round), 1);
     ELSE
         RETURN QUERY
         SELECT min(start), count(*)
@@ -85,16 +87,18 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION reel.runs_of IS
-    'The showings that start from one round to just before another. NULL is no end, without a calendar.';
+    'The showings that start from one round to just before another. A calendar needs an end.';
 
 CREATE FUNCTION reel.zone_offsets(time_zone text, since date, OUT greatest_rounds bigint,
                                   OUT change_rounds bigint)
     IMMUTABLE STRICT LANGUAGE sql AS $$
     SELECT max(ahead), max(ahead) - min(ahead)
     FROM generate_series(since::timestamp, since + interval '2 years', '7 days') AS local,
-         LATERAL (SELECT reel.local_round(local, 'UTC') - reel.local_round(local, time_zone)) AS z (ahead)
+         LATERAL (SELECT reel.local_round(local, 'UTC') - reel.local_round(local, time_zone))
+             AS z (ahead)
 $$;
-COMMENT ON FUNCTION reel.zone_offsets IS 'How far a zone is ahead of UTC at most, and how that varies.';
+COMMENT ON FUNCTION reel.zone_offsets IS
+    'How far a zone is ahead of UTC at most, and how that varies.';
 
 /*
  * Showings under a calendar are not periodic, so the ledger holds an envelope that is: every day
@@ -145,7 +149,8 @@ BEGIN
     WHERE reel.is_showing_day(terms, first_day + days);
 END
 $$;
-COMMENT ON FUNCTION reel.calendar_demands IS 'What covers every showing of a calendar from a round on.';
+COMMENT ON FUNCTION reel.calendar_demands IS
+    'What covers every showing of a calendar from a round on.';
 
 -- The streamer is given a week and more, so that it can do without the database for that long.
 CREATE FUNCTION reel.book_calendar(airing reel.airings) RETURNS void LANGUAGE plpgsql AS $$

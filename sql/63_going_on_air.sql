@@ -12,7 +12,8 @@ CREATE FUNCTION reel.new_airing(program bigint, terms reel.terms, p reel.placeme
 $$;
 COMMENT ON FUNCTION reel.new_airing IS 'An airing that is not yet in the table.';
 
-CREATE FUNCTION reel.demands_of(airing reel.airings) RETURNS reel.demand[] STABLE LANGUAGE plpgsql AS $$
+CREATE FUNCTION reel.demands_of(airing reel.airings)
+    RETURNS reel.demand[] STABLE LANGUAGE plpgsql AS $$
 DECLARE
     p reel.placement_facts;
 BEGIN
@@ -57,13 +58,15 @@ DECLARE
     ended reel.airings;
 BEGIN
     UPDATE reel.airings AS a
-    SET is_current = false, end_round = least(a.end_round, end_airing.end_round), booked_through = NULL
+    SET is_current = false, end_round = least(a.end_round, end_airing.end_round),
+        booked_through = NULL
     WHERE a.id = end_airing.id RETURNING * INTO ended;
     IF NOT FOUND THEN
         RETURN;
     END IF;
 
-    DELETE FROM reel.bookings AS b WHERE b.airing = ended.id AND b.first_round + 1 >= ended.end_round;
+    DELETE FROM reel.bookings AS b WHERE b.airing = ended.id
+      AND b.first_round + 1 >= ended.end_round;
     UPDATE reel.bookings AS b
     SET runs = least(b.runs, reel.runs_before(b.first_round + 1, ended.period, ended.end_round))
     WHERE b.airing = ended.id;
@@ -73,7 +76,8 @@ BEGIN
     SELECT ended.id, demand FROM unnest(reel.demands_of(ended)) AS demand;
 END
 $$;
-COMMENT ON FUNCTION reel.end_airing IS 'Lets no showing start from a round on. Earlier ones finish.';
+COMMENT ON FUNCTION reel.end_airing IS
+    'Lets no showing start from a round on. Earlier ones finish.';
 
 CREATE FUNCTION reel.check_change_time() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
@@ -134,12 +138,13 @@ CREATE FUNCTION reel.passing_overload(wanted reel.demand[], with_ended_airings b
     LANGUAGE sql AS $$
     WITH ledger AS (SELECT * FROM reel.ledger WHERE with_ended_airings OR NOT is_of_ended_airing),
     stretches AS (
-        SELECT unnest(range_agg(rounds) * int8multirange(int8range(reel.round_at(clock_timestamp()), NULL)))
-               AS rounds
+        SELECT unnest(range_agg(rounds)
+                      * multirange(int8range(reel.round_at(clock_timestamp()), NULL))) AS rounds
         FROM ledger WHERE NOT is_steady)
     SELECT overload.*
     FROM stretches AS s, reel.capacities AS c,
-         reel.last_overload(wanted, ARRAY(SELECT demand FROM ledger AS l WHERE l.rounds && s.rounds),
+         reel.last_overload(wanted,
+                            ARRAY(SELECT demand FROM ledger AS l WHERE l.rounds && s.rounds),
                             c.resources, c.amounts, s.rounds) AS overload
     WHERE overload.round IS NOT NULL
     ORDER BY overload.round DESC LIMIT 1

@@ -35,7 +35,8 @@ CREATE FUNCTION reel.plan_on_array(candidates reel.candidate[], disk_array text,
                    missing bigint)
     LANGUAGE sql AS $$
     SELECT plan.*
-    FROM (SELECT array_agg(v.id ORDER BY v.disk) AS volumes, array_agg(s.free ORDER BY v.disk) AS free,
+    FROM (SELECT array_agg(v.id ORDER BY v.disk) AS volumes,
+                 array_agg(s.free ORDER BY v.disk) AS free,
                  (min((v.model).transfer_rate), max((v.model).seek),
                   max((v.model).latency))::reel.disk_model AS slowest
           FROM reel.volumes AS v JOIN reel.volume_space AS s ON s.volume = v.id
@@ -61,7 +62,8 @@ CREATE FUNCTION reel.placement_for(terms reel.terms) RETURNS reel.placement_fact
              p.breaks_rotation, p.id DESC
     LIMIT 1
 $$;
-COMMENT ON FUNCTION reel.placement_for IS 'Of the placements that a clip has, the cheapest to show.';
+COMMENT ON FUNCTION reel.placement_for IS
+    'Of the placements that a clip has, the cheapest to show.';
 
 -- A program that is to be put on air.
 CREATE TYPE reel.entry AS (
@@ -75,7 +77,8 @@ CREATE TYPE reel.entry AS (
 );
 COMMENT ON TYPE reel.entry IS 'A program that is to be put on air, and what is settled about it.';
 
-CREATE FUNCTION reel.candidate_of(entry reel.entry) RETURNS reel.candidate IMMUTABLE LANGUAGE sql AS $$
+CREATE FUNCTION reel.candidate_of(entry reel.entry)
+    RETURNS reel.candidate IMMUTABLE LANGUAGE sql AS $$
     SELECT entry.program, p.rounds, coalesce(settled, reel.rounds_in((entry.terms).period)),
            coalesce(settled, lower(periods)), coalesce(settled, upper(periods) - 1),
            p.peak_rate,
@@ -87,8 +90,9 @@ CREATE FUNCTION reel.candidate_of(entry reel.entry) RETURNS reel.candidate IMMUT
            entry.priority, entry.pinned_start - 1, p.volumes
     FROM (SELECT (entry.placement).*) AS p,
          reel.period_range(entry.terms) AS periods,
-         coalesce(entry.pinned_period, CASE WHEN p.columns < p.unit_count
-                                             AND p.columns::bigint <@ periods THEN p.columns END) AS settled
+         coalesce(entry.pinned_period,
+                  CASE WHEN p.columns < p.unit_count AND p.columns::bigint <@ periods
+                       THEN p.columns END) AS settled
 $$;
 COMMENT ON FUNCTION reel.candidate_of IS 'An entry at the true cost of the placement that it has.';
 
@@ -107,7 +111,8 @@ CREATE FUNCTION reel.airing_for(entry reel.entry, period bigint, in_phase_with b
              ELSE reel.start_from(in_phase_with, period,
                                   greatest(entry.not_before, reel.first_bookable_round() + 1)) END)
 $$;
-COMMENT ON FUNCTION reel.airing_for IS 'The airing of an entry, once its period and phase are chosen.';
+COMMENT ON FUNCTION reel.airing_for IS
+    'The airing of an entry, once its period and phase are chosen.';
 
 CREATE TYPE reel.verdict AS (program bigint, reason text);
 COMMENT ON TYPE reel.verdict IS 'Why a program was left out, or NULL if it was put on air.';
@@ -130,11 +135,13 @@ BEGIN
     SELECT f.* INTO fit
     FROM reel.capacities AS c,
          reel.steady_fit(wanted, reel.steady_demands(), c.resources, c.amounts,
-                         entry.pinned_start IS NULL AND NOT reel.keeps_local_time(entry.terms)) AS f;
+                         may_delay => entry.pinned_start IS NULL
+                                      AND NOT reel.keeps_local_time(entry.terms)) AS f;
     IF fit.delay IS NULL THEN
         RETURN (entry.program, reel.describe_shortage(fit.resource, fit.missing));
     END IF;
-    RETURN (entry.program, reel.begin_airing_if_room(reel.airing_for(entry, period, start + fit.delay)));
+    RETURN (entry.program,
+            reel.begin_airing_if_room(reel.airing_for(entry, period, start + fit.delay)));
 END
 $$;
 COMMENT ON FUNCTION reel.book_alone IS 'Puts one entry on air, if a load profile has room for it.';
@@ -152,7 +159,8 @@ BEGIN
                array_agg(reel.candidate_of(e) ORDER BY e.program) AS candidates
         FROM unnest(entries) AS e GROUP BY 1, 2 ORDER BY max(e.priority) DESC, 1, 2
     LOOP
-        SELECT array_agg(reel.airing_for(e, p.period, p.first_round + 1) ORDER BY e.priority DESC, e.program)
+        SELECT array_agg(reel.airing_for(e, p.period, p.first_round + 1)
+                         ORDER BY e.priority DESC, e.program)
                    FILTER (WHERE p.period IS NOT NULL),
                array_agg((p.id, reel.describe_shortage(p.resource, p.missing))::reel.verdict)
                    FILTER (WHERE p.period IS NULL)
@@ -163,7 +171,8 @@ BEGIN
         CONTINUE WHEN planned IS NULL;
 
         -- One look at the ledger usually clears them all.
-        IF (reel.passing_overload(ARRAY(SELECT d FROM unnest(planned) AS a, unnest(reel.demands_of(a)) AS d),
+        IF (reel.passing_overload(ARRAY(SELECT d
+                                        FROM unnest(planned) AS a, unnest(reel.demands_of(a)) AS d),
                                   with_ended_airings => true)).round IS NULL THEN
             PERFORM reel.begin_airing(a) FROM unnest(planned) AS a;
             RETURN QUERY SELECT a.program, NULL::text FROM unnest(planned) AS a;
@@ -175,7 +184,8 @@ BEGIN
     END LOOP;
 END
 $$;
-COMMENT ON FUNCTION reel.book_together IS 'Puts on air the most valuable entries that the planner fits.';
+COMMENT ON FUNCTION reel.book_together IS
+    'Puts on air the most valuable entries that the planner fits.';
 
 CREATE FUNCTION reel.book_entries(entries reel.entry[]) RETURNS SETOF reel.verdict
     LANGUAGE plpgsql AS $$

@@ -10,7 +10,8 @@ CREATE FUNCTION reel.next_start(airing reel.airings) RETURNS bigint STABLE LANGU
     SELECT min(run.first_start)
     FROM greatest(reel.round_at(now()) + 1, airing.first_start,
                   reel.local_round((airing.terms).first_date, (airing.terms).time_zone)) AS since,
-         reel.runs_of(airing, since, since + greatest(airing.period, reel.rounds_in('8 days'))) AS run
+         reel.runs_of(airing, since, since + greatest(airing.period, reel.rounds_in('8 days')))
+             AS run
 $$;
 COMMENT ON FUNCTION reel.next_start IS 'The round of an airing''s next showing, if it has one.';
 
@@ -28,7 +29,8 @@ COMMENT ON TYPE reel.showing IS 'One showing of a program.';
 CREATE FUNCTION reel.showings_of(airing reel.airings, since bigint, until bigint)
     RETURNS SETOF reel.showing STABLE LANGUAGE sql AS $$
     SELECT g.name, c.name, reel.round_start(start), reel.round_start(start) + c.length,
-           folder || start || '.ts', CASE WHEN (airing.terms).hls THEN folder || start || '.m3u8' END,
+           folder || start || '.ts',
+           CASE WHEN (airing.terms).hls THEN folder || start || '.m3u8' END,
            (start / airing.period % reel.channel_count(c.length, airing.period))::int
     FROM reel.programs AS g, reel.clips AS c,
          concat(reel.base_url(), '/showings/', airing.program, '/') AS folder,
@@ -53,7 +55,8 @@ BEGIN
     ELSIF since < until THEN
         RETURN QUERY
         SELECT s.* FROM reel.airings AS a,
-             reel.showings_of(a, reel.round_at(since - tick) + 1, reel.round_at(until - tick) + 1) AS s
+             reel.showings_of(a, reel.round_at(since - tick) + 1, reel.round_at(until - tick) + 1)
+                 AS s
         ORDER BY s.starts_at, s.program;
     END IF;
 END
@@ -64,7 +67,8 @@ CREATE VIEW reel.on_air AS
 SELECT g.name AS program, c.name AS clip, a.period * reel.round_length() AS period,
        reel.round_start(reel.next_start(a)) AS next_start,
        reel.base_url() || '/programs/' || g.id || '.ts' AS url,
-       CASE WHEN (a.terms).hls THEN reel.base_url() || '/programs/' || g.id || '.m3u8' END AS hls_url,
+       CASE WHEN (a.terms).hls
+           THEN reel.base_url() || '/programs/' || g.id || '.m3u8' END AS hls_url,
        reel.channel_count(c.length, a.period)::int AS channels, p.layout,
        CASE WHEN p.columns = a.period AND p.columns < p.unit_count THEN 'matrix'
             ELSE 'conventional' END::reel.arrangement AS arrangement,

@@ -30,7 +30,8 @@ BEGIN
         entry.not_before := soonest - (entry.placement).rounds;
     ELSIF old.id IS NOT NULL AND keep_phase AND NOT reel.keeps_local_time(terms)
           AND NOT reel.keeps_local_time(old.terms) THEN
-        next_start := reel.start_from(old.first_start, old.period, greatest(soonest, old.first_start));
+        next_start :=
+            reel.start_from(old.first_start, old.period, greatest(soonest, old.first_start));
         IF (terms.period, terms.tolerance) = ((old.terms).period, (old.terms).tolerance) THEN
             entry.pinned_period := old.period;
         ELSE
@@ -44,7 +45,8 @@ BEGIN
     RETURN entry;
 END
 $$;
-COMMENT ON FUNCTION reel.entry_for IS 'A program as an entry, following on from its current airing.';
+COMMENT ON FUNCTION reel.entry_for IS
+    'A program as an entry, following on from its current airing.';
 
 /*
  * A changed program is planned in the room that its old airing leaves. If it does not fit, the old
@@ -57,7 +59,8 @@ CREATE FUNCTION reel.put_on_air(wanted reel.waiting_programs[]) RETURNS SETOF re
 DECLARE
     unpinned bigint[] := '{}'::bigint[];
     refused reel.verdict[] := '{}'::reel.verdict[];
-    changed bigint[] := ARRAY(SELECT a.program FROM reel.airings AS a JOIN unnest(wanted) AS w USING (program)
+    changed bigint[] :=
+        ARRAY(SELECT a.program FROM reel.airings AS a JOIN unnest(wanted) AS w USING (program)
                               WHERE a.is_current);
     entries reel.entry[];
     verdicts reel.verdict[];
@@ -72,7 +75,8 @@ BEGIN
             soonest := began + lead;
             entries := ARRAY(
                 SELECT reel.entry_for(w, soonest, keep_phase => w.program <> ALL (unpinned))
-                FROM unnest(wanted) AS w WHERE w.program NOT IN (SELECT program FROM unnest(refused)));
+                FROM unnest(wanted) AS w
+                WHERE w.program NOT IN (SELECT program FROM unnest(refused)));
             PERFORM reel.end_airing(a.id, soonest)
             FROM reel.airings AS a JOIN unnest(entries) AS e USING (program) WHERE a.is_current;
 
@@ -102,7 +106,8 @@ BEGIN
     RETURN QUERY SELECT * FROM unnest(verdicts);
 END
 $$;
-COMMENT ON FUNCTION reel.put_on_air IS 'Books new and changed programs. The others keep their times.';
+COMMENT ON FUNCTION reel.put_on_air IS
+    'Books new and changed programs. The others keep their times.';
 
 CREATE TYPE reel.schedule_row AS (
     program text,
@@ -140,7 +145,8 @@ BEGIN
         SELECT (g.name, v.reason IS NULL, v.reason,
                 CASE WHEN v.program IS NULL OR v.reason IS NOT NULL THEN 'none'
                      WHEN before.program IS NULL THEN 'added' ELSE 'changed' END,
-                a.period * reel.round_length(), reel.round_start(reel.next_start(a)))::reel.schedule_row
+                a.period * reel.round_length(),
+                reel.round_start(reel.next_start(a)))::reel.schedule_row
         FROM reel.programs AS g
         LEFT JOIN unnest(verdicts) AS v ON v.program = g.id
         LEFT JOIN unnest(on_air) AS before (program) ON before.program = g.id

@@ -3,7 +3,8 @@
 -- while it copies.
 
 CREATE TABLE reel.surveys (due_at timestamptz NOT NULL, room_has_changed boolean NOT NULL);
-COMMENT ON TABLE reel.surveys IS 'When the mover is next to look for clips that should lie elsewhere.';
+COMMENT ON TABLE reel.surveys IS
+    'When the mover is next to look for clips that should lie elsewhere.';
 COMMENT ON COLUMN reel.surveys.room_has_changed IS
     'Programs that were left out are worth planning again, which holds up requests for a moment.';
 
@@ -14,7 +15,8 @@ CREATE FUNCTION reel.ask_for_survey(delay interval DEFAULT '0',
     RETURNS void LANGUAGE sql AS $$
     INSERT INTO reel.surveys VALUES (clock_timestamp() + delay, room_has_changed)
 $$;
-COMMENT ON FUNCTION reel.ask_for_survey IS 'Has the mover look for clips that should lie elsewhere.';
+COMMENT ON FUNCTION reel.ask_for_survey IS
+    'Has the mover look for clips that should lie elsewhere.';
 
 CREATE TABLE reel.deferred_moves (
     rendition bigint PRIMARY KEY REFERENCES reel.renditions ON DELETE CASCADE,
@@ -30,10 +32,12 @@ BEGIN
     RETURN NULL;
 END
 $$;
-COMMENT ON FUNCTION reel.note_changed_disks IS 'A new disk or layout may change where clips belong.';
+COMMENT ON FUNCTION reel.note_changed_disks IS
+    'A new disk or layout may change where clips belong.';
 
 CREATE TRIGGER note_change AFTER INSERT ON reel.volumes EXECUTE FUNCTION reel.note_changed_disks();
-CREATE TRIGGER note_change AFTER UPDATE ON reel.disk_arrays EXECUTE FUNCTION reel.note_changed_disks();
+CREATE TRIGGER note_change AFTER UPDATE ON reel.disk_arrays
+    EXECUTE FUNCTION reel.note_changed_disks();
 
 CREATE VIEW reel.placement_goals AS
 SELECT p.id AS placement, a.layout, reel.stride_for(a, p.peak_rate) AS stride,
@@ -42,7 +46,8 @@ SELECT p.id AS placement, a.layout, reel.stride_for(a, p.peak_rate) AS stride,
            AND (a.layout = 'clustered' OR cardinality(p.volumes) = disks.count) AS suits_array
 FROM reel.placement_facts AS p
 JOIN reel.disk_arrays AS a ON a.name = p.disk_array
-JOIN (SELECT disk_array, count(*) FROM reel.volumes GROUP BY 1) AS disks ON disks.disk_array = a.name;
+JOIN (SELECT disk_array, count(*) FROM reel.volumes GROUP BY 1) AS disks
+    ON disks.disk_array = a.name;
 COMMENT ON VIEW reel.placement_goals IS 'How each placement''s array would lay it out now.';
 
 CREATE VIEW reel.moves AS
@@ -64,7 +69,8 @@ LATERAL (SELECT CASE WHEN g.may_be_matrix AND u.period < p.unit_count THEN u.per
 WHERE NOT g.suits_array OR p.columns <> goal.columns
    OR (u.airing IS NOT NULL AND goal.columns IS NULL AND p.columns < p.unit_count
        AND (p.breaks_rotation OR NOT g.may_be_matrix));
-COMMENT ON VIEW reel.moves IS 'What the mover has yet to lay out again, for a program or for requests.';
+COMMENT ON VIEW reel.moves IS
+    'What the mover has yet to lay out again, for a program or for requests.';
 
 CREATE FUNCTION reel.defer_move(rendition bigint, reason text, delay interval) RETURNS void
     LANGUAGE sql AS $$
@@ -104,7 +110,8 @@ EXCEPTION
         PERFORM reel.defer_move(p.rendition, SQLERRM, '1 hour');
 END
 $$;
-COMMENT ON FUNCTION reel.move IS 'Writes another placement of a rendition, or records why it cannot.';
+COMMENT ON FUNCTION reel.move IS
+    'Writes another placement of a rendition, or records why it cannot.';
 
 -- The showings keep their times, so a viewer sees nothing of it.
 CREATE FUNCTION reel.switch_placement(airing reel.airings, p reel.placement_facts) RETURNS text
@@ -155,12 +162,14 @@ BEGIN
     WHERE plan.period IS NOT NULL;
 END
 $$;
-COMMENT ON FUNCTION reel.plan_new_placements IS 'Which entries would fit if their clips were moved.';
+COMMENT ON FUNCTION reel.plan_new_placements IS
+    'Which entries would fit if their clips were moved.';
 
 CREATE FUNCTION reel.first_volume_for(p reel.placement_facts, airing reel.airings) RETURNS int
     LANGUAGE plpgsql AS $$
 DECLARE
-    disk_array reel.disk_arrays := (SELECT a FROM reel.disk_arrays AS a WHERE a.name = p.disk_array);
+    disk_array reel.disk_arrays :=
+        (SELECT a FROM reel.disk_arrays AS a WHERE a.name = p.disk_array);
     volume int;
 BEGIN
     -- With the rotation as it was, a matrix costs no more in any round than what it replaces.
@@ -169,13 +178,15 @@ BEGIN
     END IF;
     IF airing.id IS NOT NULL AND NOT reel.keeps_local_time(airing.terms) THEN
         SELECT plan.volume INTO volume FROM reel.plan_new_placements(
-            ARRAY[(airing.program, airing.terms, 0, p, NULL, airing.first_start, airing.period)::reel.entry],
+            ARRAY[(airing.program, airing.terms, 0, p, NULL, airing.first_start,
+                   airing.period)::reel.entry],
             disk_array) AS plan;
     END IF;
     RETURN coalesce(volume, (reel.volumes_for(disk_array))[1]);
 END
 $$;
-COMMENT ON FUNCTION reel.first_volume_for IS 'Where the next placement of a rendition should begin.';
+COMMENT ON FUNCTION reel.first_volume_for IS
+    'Where the next placement of a rendition should begin.';
 
 CREATE FUNCTION reel.make_next_move() RETURNS boolean LANGUAGE plpgsql AS $$
 DECLARE
@@ -205,7 +216,8 @@ BEGIN
     END IF;
 
     PERFORM reel.lock_ledger();
-    SELECT * INTO airing FROM reel.airings AS a WHERE a.id = move.airing AND a.is_current FOR UPDATE;
+    SELECT * INTO airing FROM reel.airings AS a WHERE a.id = move.airing AND a.is_current
+        FOR UPDATE;
     IF FOUND THEN
         reason := reel.switch_placement(airing, better);
     END IF;
@@ -215,7 +227,8 @@ BEGIN
     RETURN true;
 END
 $$;
-COMMENT ON FUNCTION reel.make_next_move IS 'Writes one better placement, or switches a program to one.';
+COMMENT ON FUNCTION reel.make_next_move IS
+    'Writes one better placement, or switches a program to one.';
 
 CREATE FUNCTION reel.help_waiting_programs() RETURNS boolean LANGUAGE plpgsql AS $$
 DECLARE
@@ -291,7 +304,8 @@ BEGIN
     END IF;
 END
 $$;
-COMMENT ON FUNCTION reel.drop_unused_placements IS 'Frees the space of placements that were replaced.';
+COMMENT ON FUNCTION reel.drop_unused_placements IS
+    'Frees the space of placements that were replaced.';
 
 CREATE FUNCTION reel.tend_airings() RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
@@ -346,4 +360,5 @@ BEGIN
     RETURN false;
 END
 $$;
-COMMENT ON FUNCTION reel.do_next_chore IS 'For the mover: does one chore. True if more may be waiting.';
+COMMENT ON FUNCTION reel.do_next_chore IS
+    'For the mover: does one chore. True if more may be waiting.';

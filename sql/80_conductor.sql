@@ -38,17 +38,21 @@ BEGIN
     SELECT w.id, CASE WHEN q.id IS NOT NULL THEN 0 WHEN a.id IS NOT NULL THEN 1 ELSE 2 END,
            coalesce(q.id, a.program, c.id),
            CASE WHEN a.id IS NOT NULL
-           THEN ARRAY[(a.placement, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL)::reel.booked_part]
+           THEN ARRAY[(a.placement, NULL, NULL, NULL, NULL, NULL, NULL, NULL,
+                       NULL)::reel.booked_part]
            ELSE ARRAY(SELECT (p.placement, p.first_keyframe, p.end_keyframe, p.clip,
-                              reel.microseconds(p.length), p.item, reel.microseconds(lower(i.during)),
+                              reel.microseconds(p.length), p.item,
+                              reel.microseconds(lower(i.during)),
                               reel.microseconds(upper(i.during)), i.looped)::reel.booked_part
-                      FROM reel.booking_parts AS p LEFT JOIN reel.channel_items AS i ON i.id = p.item
+                      FROM reel.booking_parts AS p LEFT JOIN reel.channel_items AS i
+                          ON i.id = p.item
                       WHERE p.booking = b.id AND (p.item IS NULL OR i.id IS NOT NULL)
                       ORDER BY p.number) END,
            b.first_round, b.memory,
            coalesce(b.peak_rate, (SELECT f.peak_rate FROM reel.placement_facts AS f
                                   WHERE f.id = a.placement)),
-           replace(q.token::text, '-', ''), b.rounds, b.cycle::bigint, reel.microseconds(q.starts_at),
+           replace(q.token::text, '-', ''), b.rounds, b.cycle::bigint,
+           reel.microseconds(q.starts_at),
            reel.microseconds(q.join_by), q.status = 'playing', q.late_units, b.paused,
            reel.microseconds(b.seek_to), b.seek_count,
            a.period, coalesce(b.runs, 9223372036854775807),
@@ -126,10 +130,12 @@ BEGIN
                           channel_id,
                           jsonb_build_object('channel', channel_name, 'clip', clip_name,
                                              'item', nullif(item_id, 0), 'starts_at', part_start,
-                                             'late_units', nullif(late_units, 0), 'reason', reason));
+                                             'late_units', nullif(late_units, 0),
+                                             'reason', reason));
 END
 $$;
-COMMENT ON FUNCTION reel.record_on_channel IS 'For the conductor: logs and announces what a channel plays.';
+COMMENT ON FUNCTION reel.record_on_channel IS
+    'For the conductor: logs and announces what a channel plays.';
 
 CREATE FUNCTION reel.volume_specs(ids int[])
     RETURNS TABLE (id int, identity uuid, capacity bigint, path text, transfer_rate bigint,
@@ -140,7 +146,8 @@ CREATE FUNCTION reel.volume_specs(ids int[])
     FROM reel.volumes WHERE ids IS NULL OR id = ANY (ids)
     ORDER BY array_position(ids, id), id
 $$;
-COMMENT ON FUNCTION reel.volume_specs IS 'For the workers: some volumes in the order given, or all.';
+COMMENT ON FUNCTION reel.volume_specs IS
+    'For the workers: some volumes in the order given, or all.';
 
 CREATE FUNCTION reel.placement_spec(id bigint)
     RETURNS TABLE (layout reel.layout, volumes int[], columns int, stride int, unit_count int,
