@@ -33,6 +33,8 @@ CREATE TABLE reel.profiles (
         CHECK (audio_rate BETWEEN 32000 AND 640000),
     is_ready_made boolean NOT NULL DEFAULT false,
     CONSTRAINT picture_has_at_most_4096_x_2304_pixels CHECK (width::bigint * height <= 4096 * 2304),
+    CONSTRAINT ac3_needs_24_kbps_a_channel
+        CHECK (audio_codec <> 'ac3' OR audio_rate >= 24000 * channels),
     CONSTRAINT has_picture_or_sound CHECK (video_codec <> 'none' OR audio_codec <> 'none'),
     CONSTRAINT only_a_picture_has_width_height_and_video_rate
         CHECK (video_codec <> 'none' OR num_nonnulls(width, height, video_rate) = 0),
