@@ -287,6 +287,7 @@ bool stream_read_next(Stream *stream, int64 due_us, bool booked)
                        .buffer = buffer,
                        .due_us = due_us,
                        .pieces_unread = pieces_per_unit(&step.part->map->geometry)};
+    held->splice.near_us = step.unit * ROUND_US * step.part->map->geometry.stride;
     dlist_push_tail(&stream->units, &held->node);
     stream->reading_count++;
     stream->figures.memory += buffer->page_count * PAGE_BYTES;

@@ -26,7 +26,8 @@ Splice splice_after(Joint *joint, Cut cut, int64_t time_us)
     SplicePoint first = media_index_splice_point(cut.index, cut.first_keyframe);
     SplicePoint end = media_index_splice_point(cut.index, cut.end_keyframe);
     Splice splice = {.shift_us = time_us - first.time_us,
-                     .end_ticks = ticks_in(first.time_us + cut_length_us(cut))};
+                     .end_ticks = ticks_in(first.time_us + cut_length_us(cut)),
+                     .near_us = end.time_us};
 
     for (int slot = 0; slot < SLOT_FIRST_SOUND + cut.index->sound_track_count; slot++)
     {
@@ -59,8 +60,9 @@ static void shift_clock(const Splice *splice, uint8_t *packet, int64_t shift_tic
 {
     uint64_t clock = tsaf_get_pcr(packet);
     uint64_t past_end = shifted(clock, 1 - splice->end_ticks);
+    bool is_near_end = splice->end_ticks - ticks_in(splice->near_us) < TRANSPORT_TIMESTAMP_MASK / 2;
 
-    if (past_end < (uint64_t)(10 * TRANSPORT_HZ))
+    if (is_near_end && past_end < (uint64_t)(10 * TRANSPORT_HZ))
         clock -= past_end;
     tsaf_set_pcr(packet, shifted(clock, shift_ticks));
 }

@@ -26,6 +26,13 @@ typedef struct Splice
 {
     int64_t shift_us;  /* from the rendition's time to the stream's */
     int64_t end_ticks; /* of the cut, on the rendition's 90 kHz clock */
+
+    /*
+     * A clock says its time only to within a wrap. For packets that may lie over half a wrap (13
+     * hours) before the cut's end, set this to roughly their time in the rendition.
+     */
+    int64_t near_us;
+
     uint8_t continuity_shift[SLOT_COUNT];
 } Splice;
 

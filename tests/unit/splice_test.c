@@ -109,6 +109,15 @@ static void a_clock_past_the_end_stays_before_the_next_cut(void **state)
     }
 }
 
+static void a_clock_that_is_a_wrap_before_the_end_runs_on(void **state)
+{
+    Splice splice = {.shift_us = FRAME_US, .end_ticks = WRAP + FRAME_TICKS, .near_us = 0};
+
+    for (int64_t clock = 0; clock < 300 * (int64_t)FRAME_TICKS; clock += FRAME_TICKS)
+        assert_becomes(&splice, picture_packet(0, clock, clock),
+                       picture_packet(0, clock + FRAME_TICKS, clock + FRAME_TICKS));
+}
+
 /* The sanitizer is the judge. The start codes make it look for timestamps at the packet's end. */
 static void no_packet_is_read_past_its_end(void **state)
 {
@@ -131,6 +140,7 @@ int main(void)
         scheduling_test(clocks_and_counts_run_on_across_joins),
         scheduling_test(they_run_on_across_the_wrap),
         scheduling_test(a_clock_past_the_end_stays_before_the_next_cut),
+        scheduling_test(a_clock_that_is_a_wrap_before_the_end_runs_on),
         scheduling_test(no_packet_is_read_past_its_end),
     };
 
