@@ -290,6 +290,23 @@ static int64 limit_for_first(const Stream *stream, Segment segment)
     return end < stream_end(stream) ? end - TS_PACKET_BYTES : NO_LIMIT;
 }
 
+/* Whether the first segment is read, and the disks come round before what is held runs short. */
+static bool can_keep_ahead_of_player(const Lane *lane, int64 round)
+{
+    const Stream *stream = lane->stream;
+    int64 cycle = lane->booking.cycle;
+
+    if (stream->ready <= stream->limit)
+        return false;
+    if (has_read_all(lane))
+        return true;
+
+    int64 wait = (cycle - rounds_behind(lane, round) % cycle) % cycle;
+    int64 end_us = script_keyframe_from(&lane->script, stream->limit).time_us;
+
+    return wait == 0 || end_us + wait * ROUND_US < stream_next_step(stream).round * ROUND_US;
+}
+
 Stream *lane_admit_segment(Lane *lane, Segment segment)
 {
     Stream *stream = lane->stream;
@@ -357,7 +374,7 @@ static void run_round(Lane *lane, int64 round)
     Stream *stream = lane->stream;
     Outlet *outlet = oldest_outlet(stream);
     const char *reason = outlet == NULL ? reason_to_finish(lane) : NULL;
-    bool has_first_segment = lane->reader == READER_HLS && stream->ready > stream->limit;
+    bool player_may_begin = lane->reader == READER_HLS && can_keep_ahead_of_player(lane, round);
 
     stream_check_deadlines(stream);
     report_progress(lane);
@@ -379,7 +396,7 @@ static void run_round(Lane *lane, int64 round)
         if (lane->reader == READER_VIEWER && outlet != NULL && stream->pacing == PACING_WITHHELD &&
             !lane->booking.paused && !lane->seeking)
             play(lane);
-        if (has_first_segment)
+        if (player_may_begin)
             stream_release_as_read(stream, NO_LIMIT);
     }
 }

@@ -19,10 +19,10 @@ sub ask_for ($request, $number)
     return watch($request->{hls_url} =~ s{\.m3u8$}{/$number.ts}r);
 }
 
-add_array($db, 'striped', 4, 'coarse');
+add_array($db, $_, 4, 'coarse') for qw(striped unsmoothed);
 add_array($db, 'single', 1, 'clustered');
-$db->do(q{UPDATE reel.disk_arrays SET read_ahead = 0 WHERE name = 'single'});
-ingest($db, $file, $_, $_) for qw(striped single);
+$db->do(q{UPDATE reel.disk_arrays SET read_ahead = 0 WHERE name <> 'striped'});
+ingest($db, $file, $_, $_) for qw(striped unsmoothed single);
 
 my %frames = (clip => $source, presentation => [$source->@[150 .. 249, 0 .. 49, 25 .. 99]]);
 my %requests = (
@@ -33,6 +33,7 @@ my %requests = (
           reel.cut('striped', '1 s', '4 s')}
     )
 );
+my $idle = request($db, 'unsmoothed');
 my %segments;
 
 # A seek drops the segment that was on its way.
@@ -64,6 +65,14 @@ cmp_ok(
     int($asked_at) + 3,
     'the first segment after a seek ends a round after its reads'
 );
+
+# This lane has had its first segment for long. It can read on only in every fourth round, counted
+# from the one after its start.
+my $round = wait_until('its turn has just passed',
+    sub { my $now = int time; ($now - $idle->{starts}) % 4 == 2 && $now });
+ask_for($idle, 0)->take;
+cmp_ok(int time, '>=', $round + 3, 'a late player does not begin before its lane can read on');
+
 is(outcome_of($db, $_), 'finished', 'the request finishes') for values %requests;
 is(value_of($db, 'SELECT sum(late_units) FROM reel.requests'), 0, 'no unit was late');
 
