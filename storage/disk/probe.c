@@ -9,6 +9,7 @@
 #include "storage/disk/probe.h"
 
 #define MARGIN 1.1
+#define MOST_READ_TO_WRITE_RATIO 2
 #define MOST_SAMPLES 32
 #define FEWEST_SAMPLES 4
 #define MOST_CHUNKS 8
@@ -22,6 +23,7 @@ typedef struct Probe
     void *buffer;
     void (*between_reads)(void);
     int error;
+    double writing_seconds;
 } Probe;
 
 /* Reads that alternate between two ranges of a volume. */
@@ -50,6 +52,7 @@ static void write_noise(Probe *probe, int64_t start, int64_t size)
 {
     uint64_t *words = probe->buffer;
     uint64_t state = (uint64_t)start + 1;
+    double began;
 
     for (size_t i = 0; i < (size_t)size / sizeof(*words); i++)
     {
@@ -57,9 +60,11 @@ static void write_noise(Probe *probe, int64_t start, int64_t size)
         words[i] = state ^ (state >> 32);
     }
     probe->between_reads();
+    began = seconds_now();
     errno = ENOSPC;
     if (probe->error == 0 && pwrite(probe->fd, words, size, volume_file_offset(start)) != size)
         probe->error = errno;
+    probe->writing_seconds += seconds_now() - began;
 }
 
 static double time_read(Probe *probe, int64_t start, int64_t size)
@@ -100,12 +105,12 @@ static double typical_seconds(Probe *probe, Pattern pattern)
 int probe_volume(const Volume *volume, int64_t capacity, void *buffer, void (*between_reads)(void),
                  DiskModel *model)
 {
-    Probe probe = {volume->fd, buffer, between_reads, 0};
+    Probe probe = {volume->fd, buffer, between_reads, 0, 0};
     int64_t half = capacity / 2 / BLOCK_BYTES * BLOCK_BYTES;
     int64_t chunk = half < PROBE_BUFFER_BYTES ? half : PROBE_BUFFER_BYTES;
     int64_t tail = capacity;
     double began = seconds_now();
-    double near, far, large, transfer;
+    double near, far, large, transfer, writing;
 
     /* The end of a disk is its slowest zone, so the transfer rate is taken there. */
     write_noise(&probe, 0, chunk);
@@ -115,16 +120,23 @@ int probe_volume(const Volume *volume, int64_t capacity, void *buffer, void (*be
         write_noise(&probe, tail, chunk);
     } while (capacity - tail < MOST_CHUNKS * chunk && tail >= 2 * chunk &&
              seconds_now() - began <= PATIENCE_SECONDS);
+    began = seconds_now();
     if (probe.error == 0 && fdatasync(probe.fd) != 0)
         probe.error = errno;
     if (probe.error != 0)
         return probe.error;
+    writing = (probe.writing_seconds + seconds_now() - began) * (double)chunk /
+              (double)(capacity - tail + chunk);
 
     near = typical_seconds(&probe, (Pattern){{tail, tail}, capacity - tail, BLOCK_BYTES});
     far = typical_seconds(&probe, (Pattern){{0, capacity - chunk}, chunk, BLOCK_BYTES});
     large = typical_seconds(&probe, (Pattern){{tail, tail}, capacity - tail, chunk});
 
     transfer = large > 2 * near ? large - near : large;
+
+    /* A drive's or a hypervisor's cache can answer these few reads, but not a durable write. */
+    if (chunk == PROBE_BUFFER_BYTES && transfer < (writing - near) / MOST_READ_TO_WRITE_RATIO)
+        transfer = (writing - near) / MOST_READ_TO_WRITE_RATIO;
     model->transfer_rate = (int64_t)((double)chunk * 8 / (transfer * MARGIN)) + 1;
     model->latency_us = (int64_t)(near * MARGIN * 1e6) + 1;
     model->seek_us = far > near ? (int64_t)((far - near) * MARGIN * 1e6) + 1 : 0;
