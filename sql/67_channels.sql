@@ -265,7 +265,8 @@ COMMENT ON FUNCTION reel.channel_demands IS
     'What a channel takes to play the parts of its booking.';
 
 -- Compiling its queries would hold the ledger for longer than running them does.
-CREATE FUNCTION reel.book_channel(channel_id bigint) RETURNS void SET jit = off LANGUAGE plpgsql AS $$
+CREATE FUNCTION reel.book_channel(channel_id bigint) RETURNS void
+    SET jit = off LANGUAGE plpgsql AS $$
 DECLARE
     tuned reel.channels;
     booked reel.bookings;
