@@ -2,6 +2,7 @@
 use v5.36;
 
 use IPC::Run;
+use PostgreSQL::Test::Utils qw(append_to_file);
 use Reel::Channel;
 use Reel::Server;
 use Reel::Test;
@@ -39,16 +40,22 @@ for my $name (keys %cases)
     add_channel($db, $name, ['blue']);
     add_item($db, $name, $past, ['red'], looped => 1) if $cases{$name}[0];
 }
-add_channel($db, 'busy');
+add_channel($db, $_, ['blue']) for qw(busy cut);
 add_channel($db, 'reshaped', undef, profile => 'new');
 my $film = add_item($db, 'busy', even_second_in(0), ['film']);
+add_item($db, 'cut', even_second_in(0), ['film']);
 
-my %viewers = map { $_ => tune_in($db, $_) } keys %cases, qw(busy reshaped);
+my %viewers = map { $_ => tune_in($db, $_) } keys %cases, qw(busy cut reshaped);
 my $before = even_second_in(0);
 record($viewers{inserted}, $before);
 
 $db->do($_->[1]) for values %cases;
 $db->do(q{UPDATE reel.profiles SET width = 64 WHERE name = 'new'});
+$db->do(q{DELETE FROM reel.channel_items WHERE channel = 'cut'});
+wait_for($db, 'SELECT count(*) = 0 FROM reel.changed_bookings');
+
+# Up to a round until the streamer looks, three more, and a keyframe interval.
+my $after = even_second_in(5);
 
 # Each of these changes where the part that is playing will end.
 for my $second (1 .. 4)
@@ -57,8 +64,6 @@ for my $second (1 .. 4)
         undef, (38 - $second) . ' s', $film);
     record($viewers{busy}, $before + $second);
 }
-wait_for($db, 'SELECT count(*) = 0 FROM reel.changed_bookings');
-my $after = even_second_in(3);
 
 for my $name (sort keys %cases)
 {
@@ -74,7 +79,13 @@ for my $name (sort keys %cases)
     is_deeply([grep { /black/ } runs_of($played, $before)->@*], [], "$name: with no black between");
 }
 
-my $busy = decode(record($viewers{busy}, $after + 2), $after + 2);
+my ($busy, $cut) = map { decode(record($viewers{$_}, $after + 4), $after + 4) } qw(busy cut);
+is_deeply(
+    [$cut->{faults}, runs_of($cut, $after)],
+    [[], ['0.00 blue 0-49', '2.00 blue 0-49']],
+    'a film that is deleted is cut off'
+);
+
 like(
     join('; ', $busy->{faults}->@*, runs_of($busy, $before)->@*),
     qr/^0.00 red \d+-\d+$/,
@@ -83,11 +94,10 @@ like(
 is(value_of($db, q{SELECT count(*) FROM reel.as_run WHERE channel = 'busy'}),
     1, 'and one entry of the log');
 
-IPC::Run::run(
-    [qw(ffprobe -v error -show_entries stream=width -of flat -)],
-    \record(tune_in($db, 'reshaped'), $after),
-    \my $shape
-);
+my $path = new_folder() . '/reshaped.ts';
+append_to_file($path, record(tune_in($db, 'reshaped'), $after));
+IPC::Run::run([qw(ffprobe -v fatal -show_entries stream=width -of flat), $path], \undef,
+    \my $shape);
 like($shape, qr/width=64/, 'a channel starts anew when its profile is changed');
 
 $db->do('TRUNCATE reel.channel_items');
