@@ -170,7 +170,8 @@ ok(value_of($db, 'SELECT memory_peak_used <= memory_booked FROM reel.server'),
 
 # Reads run up to six rounds ahead of the position.
 ok(value_of($db, <<~"SQL"), 'with the disk time that was booked');
-    SELECT bool_and(reads * (model).latency <= booked * (($position) + 6))
+    SELECT bool_and(reads * (model).latency + bytes_read * interval '8 s' / (model).transfer_rate
+                    <= booked * (($position) + 6))
     FROM reel.disks WHERE disk_array = 'striped'
     SQL
 
