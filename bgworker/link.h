@@ -55,8 +55,8 @@ typedef struct BookedPart
 typedef struct Booking
 {
     int64 id;
-    BookingKind kind;
     int64 subject; /* the id of the request, program or channel */
+    BookingKind kind;
     int32 part_count;
     int64 first_round;
     int64 memory;
@@ -64,13 +64,13 @@ typedef struct Booking
 
     /* For requests. One that is pending has no parts. */
     char token[TOKEN_LENGTH + 1];
+    bool was_playing;
+    bool paused;
     int64 rounds;
     int64 cycle;
     int64 starts_us;
     int64 join_by_us;
-    bool was_playing;
     int64 late_units;
-    bool paused;
     int64 seek_us;
     int64 seek_count;
 

@@ -139,10 +139,10 @@ static Offering best_offering(const Rota *rota, int64_t time_us, int64_t late_us
     Block filler = rota->filler;
 
     filler.looped = true;
-    filler.start_us = item == NULL ? 0 : item->end_us;
+    filler.start_us = begun > 0 ? item->end_us : 0;
     filler.end_us = begun < rota->item_count ? rota->items[begun].start_us : INT64_MAX;
 
-    if (item != NULL && time_us < item->end_us)
+    if (begun > 0 && time_us < item->end_us)
     {
         Offering offering = {.until_us = earlier(rota->avoid_items_until_us, item->end_us),
                              .is_missing = true};
