@@ -3,7 +3,6 @@
 #include "nodes/pg_list.h"
 
 #include "bgworker/disks.h"
-#include "bgworker/shared.h"
 
 /* An ingest onto a disk that is not committed yet uses it only from one transfer to the next. */
 #define IDLE_ROUNDS_BEFORE_CLOSING 5
@@ -22,9 +21,9 @@ struct Disk
 static List *disks;
 static Mailbox mailbox;
 
-void disks_init(void)
+void disks_init(int doorbell)
 {
-    mailbox_init(&mailbox, streamer_doorbell());
+    mailbox_init(&mailbox, doorbell);
 }
 
 static Disk *find_or_open(const VolumeSpec *spec)

@@ -7,7 +7,8 @@
 
 typedef struct Disk Disk;
 
-void disks_init(void);
+/* Finished jobs make the eventfd readable. */
+void disks_init(int doorbell);
 
 Disk *disk_acquire(const VolumeSpec *spec);
 void disk_release(Disk *disk);

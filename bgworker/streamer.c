@@ -131,7 +131,7 @@ void reel_streamer_main(Datum argument)
     start_loop();
     BackgroundWorkerUnblockSignals();
 
-    disks_init();
+    disks_init(streamer_doorbell());
     streams_init();
     plans_init();
     transfers_recover();

@@ -85,3 +85,9 @@ DiskModel disk_model_from(HeapTupleHeader value, int64 round_us)
                 errhint("Give seek and latency with their units, as in '8 ms'."));
     return model;
 }
+
+int errcode_for_path(void)
+{
+    return errno == ENAMETOOLONG || errno == ELOOP ? errcode(ERRCODE_INVALID_NAME)
+                                                   : errcode_for_file_access();
+}

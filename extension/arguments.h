@@ -24,4 +24,8 @@ int64 interval_us(const Interval *span, const char *name);
 /* A reel.disk_model that leaves time to read in a round of the given length. */
 DiskModel disk_model_from(HeapTupleHeader value, int64 round_us);
 
+/* Like errcode_for_file_access, which takes a path that is too long or loops for an internal error.
+ */
+int errcode_for_path(void);
+
 #endif

@@ -11,6 +11,7 @@
 #include "utils/acl.h"
 #include "utils/builtins.h"
 
+#include "extension/arguments.h"
 #include "extension/converting.h"
 #include "extension/server.h"
 #include "extension/stored_cuts.h"
@@ -34,7 +35,7 @@ static int create_file(const char *path)
 
     fd = OpenTransientFile(path, O_RDWR | O_CREAT | O_EXCL);
     if (fd < 0)
-        ereport(ERROR, errcode_for_file_access(), errmsg("could not create file \"%s\": %m", path),
+        ereport(ERROR, errcode_for_path(), errmsg("could not create file \"%s\": %m", path),
                 errhint("Name a new file, in a folder that the server's user may write to."));
     return fd;
 }

@@ -10,6 +10,7 @@
 #include "utils/builtins.h"
 
 #include "bgworker/settings.h"
+#include "extension/arguments.h"
 #include "extension/server.h"
 #include "extension/source_file.h"
 
@@ -47,7 +48,7 @@ int source_file_open(const char *path)
     /* Opening a pipe would wait for a writer. */
     fd = OpenTransientFile(whole, O_RDONLY | O_NONBLOCK | O_NOCTTY);
     if (fd < 0 || fstat(fd, &status) != 0)
-        ereport(ERROR, errcode_for_file_access(), errmsg("could not open file \"%s\": %m", whole),
+        ereport(ERROR, errcode_for_path(), errmsg("could not open file \"%s\": %m", whole),
                 errhint("The server reads the file, so give a path on its machine that its user "
                         "may read."));
 

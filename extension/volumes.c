@@ -118,7 +118,7 @@ static void find_folder(NewVolume *made, const char *path)
     strlcpy(made->spec.folder, path, VOLUME_PATH_BYTES);
     made->made_folder = MakePGDirectory(path) == 0;
     if ((!made->made_folder && errno != EEXIST) || realpath(path, resolved) == NULL)
-        ereport(ERROR, errcode_for_file_access(), errmsg("could not make folder \"%s\": %m", path),
+        ereport(ERROR, errcode_for_path(), errmsg("could not make folder \"%s\": %m", path),
                 errhint("Make it, and let the server's user write to it."));
     if (strlen(resolved) < VOLUME_PATH_BYTES)
         strlcpy(made->spec.folder, resolved, VOLUME_PATH_BYTES);

@@ -45,7 +45,8 @@ BEGIN
             HINT = 'Give the longest time that you would wait for an answer.';
     ELSIF pause_budget NOT BETWEEN interval '0' AND interval '1 day' THEN
         RAISE invalid_parameter_value USING
-            MESSAGE = format('pause_budget must lie between zero and one day, not %s', pause_budget),
+            MESSAGE = format('pause_budget must lie between zero and one day, not %s',
+                             pause_budget),
             HINT = 'Leave it out to allow pauses of a tenth of the clip''s length.';
     ELSIF start_at > now() + interval '10 years' THEN
         RAISE invalid_parameter_value USING
@@ -63,7 +64,8 @@ BEGIN
     END IF;
 END
 $$;
-COMMENT ON FUNCTION reel.check_request_times IS 'For reel.request: refuses times that make no sense.';
+COMMENT ON FUNCTION reel.check_request_times IS
+    'For reel.request: refuses times that make no sense.';
 
 CREATE FUNCTION reel.new_request(start_at timestamptz, deadline timestamptz,
                                  confirm_within interval, pause_budget interval)
@@ -84,7 +86,8 @@ BEGIN
     RETURN request;
 END
 $$;
-COMMENT ON FUNCTION reel.new_request IS 'For reel.request: a checked request, not yet in the table.';
+COMMENT ON FUNCTION reel.new_request IS
+    'For reel.request: a checked request, not yet in the table.';
 
 CREATE FUNCTION reel.answer(request reel.requests, status text, reason text DEFAULT NULL)
     RETURNS reel.requests LANGUAGE plpgsql AS $$
@@ -148,7 +151,8 @@ CREATE FUNCTION reel.admit(request reel.requests, parts reel.lane_part[], length
 DECLARE
     spare interval := request.grace_time + coalesce(request.pause_budget, length / 10);
     is_whole boolean := (parts[1]).end_keyframe IS NULL;
-    soonest timestamptz := greatest(request.start_at, reel.round_start(reel.first_bookable_round() + 1));
+    soonest timestamptz :=
+        greatest(request.start_at, reel.round_start(reel.first_bookable_round() + 1));
     mid_round boolean := soonest <> reel.round_start(reel.round_at(soonest));
     lane reel.lane;
     latest timestamptz;
@@ -193,7 +197,8 @@ BEGIN
         '; the earliest start is ' || soonest));
 END
 $$;
-COMMENT ON FUNCTION reel.admit IS 'Accepts a request whole, or rejects it. Take reel.lock_ledger first.';
+COMMENT ON FUNCTION reel.admit IS
+    'Accepts a request whole, or rejects it. Take reel.lock_ledger first.';
 
 CREATE FUNCTION reel.request(clip text, start_at timestamptz DEFAULT NULL,
                              deadline timestamptz DEFAULT NULL,

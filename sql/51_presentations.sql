@@ -38,7 +38,8 @@ BEGIN
         resolved.length);
 END
 $$;
-COMMENT ON FUNCTION reel.settle_presentation IS 'Answers a presentation, unless renditions are missing.';
+COMMENT ON FUNCTION reel.settle_presentation IS
+    'Answers a presentation, unless renditions are missing.';
 
 CREATE FUNCTION reel.request(parts reel.part[], start_at timestamptz DEFAULT NULL,
                              deadline timestamptz DEFAULT NULL,
@@ -93,4 +94,5 @@ BEGIN
     RETURN false;
 END
 $$;
-COMMENT ON FUNCTION reel.admit_next_pending IS 'For the mover: answers a request that need wait no more.';
+COMMENT ON FUNCTION reel.admit_next_pending IS
+    'For the mover: answers a request that need wait no more.';

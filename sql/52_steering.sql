@@ -15,7 +15,8 @@ BEGIN
     RETURN request;
 END
 $$;
-COMMENT ON FUNCTION reel.lock_request IS 'The request of an id, or an error that says there is none.';
+COMMENT ON FUNCTION reel.lock_request IS
+    'The request of an id, or an error that says there is none.';
 
 CREATE FUNCTION reel.cancel(id bigint) RETURNS reel.requests LANGUAGE plpgsql AS $$
 DECLARE
@@ -54,7 +55,8 @@ $$;
 COMMENT ON FUNCTION reel.steer IS 'The work of reel.pause, reel.resume and reel.seek.';
 
 CREATE FUNCTION reel.pause(id bigint) RETURNS void LANGUAGE sql RETURN reel.steer(id, 'paused');
-COMMENT ON FUNCTION reel.pause IS 'Stops sending MPEG-TS to a request''s viewer, out of its pause budget.';
+COMMENT ON FUNCTION reel.pause IS
+    'Stops sending MPEG-TS to a request''s viewer, out of its pause budget.';
 
 CREATE FUNCTION reel.resume(id bigint) RETURNS void LANGUAGE sql RETURN reel.steer(id, 'resumed');
 COMMENT ON FUNCTION reel.resume IS 'Goes on from where reel.pause stopped.';
@@ -72,7 +74,8 @@ BEGIN
     PERFORM reel.steer(id, 'sought', "position");
 END
 $$;
-COMMENT ON FUNCTION reel.seek IS 'Sends a request''s viewer MPEG-TS from the keyframe at or before a time.';
+COMMENT ON FUNCTION reel.seek IS
+    'Sends a request''s viewer MPEG-TS from the keyframe at or before a time.';
 
 -- The check runs after the row is locked, so it sees any request that held the clip meanwhile.
 -- Under REPEATABLE READ, the cascade to the booking's parts fails to serialize in that case.
@@ -108,7 +111,8 @@ CREATE TRIGGER protect_requested BEFORE DELETE ON reel.clips
 
 CREATE FUNCTION reel.refuse_to_break(booking bigint) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
-    holder bigint := (SELECT q.id FROM reel.bookings AS b JOIN reel.requests AS q ON q.id = b.request
+    holder bigint :=
+        (SELECT q.id FROM reel.bookings AS b JOIN reel.requests AS q ON q.id = b.request
                       WHERE b.id = booking AND q.status IN ('pending', 'accepted', 'playing'));
 BEGIN
     IF holder IS NOT NULL THEN
@@ -118,7 +122,8 @@ BEGIN
     END IF;
 END
 $$;
-COMMENT ON FUNCTION reel.refuse_to_break IS 'Raises an error if a booking is that of a standing promise.';
+COMMENT ON FUNCTION reel.refuse_to_break IS
+    'Raises an error if a booking is that of a standing promise.';
 
 CREATE FUNCTION reel.protect_booking() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
@@ -126,7 +131,8 @@ BEGIN
     RETURN OLD;
 END
 $$;
-COMMENT ON FUNCTION reel.protect_booking IS 'Without its booking, a request would stay accepted for ever.';
+COMMENT ON FUNCTION reel.protect_booking IS
+    'Without its booking, a request would stay accepted for ever.';
 
 CREATE TRIGGER protect_requested BEFORE DELETE ON reel.bookings
     FOR EACH ROW WHEN (OLD.request IS NOT NULL) EXECUTE FUNCTION reel.protect_booking();
