@@ -177,9 +177,16 @@ static LoadProfile *empty_profile(const Workspace *workspace, const LineUp *line
 
 Draft *draft_create(const Workspace *workspace, const LineUp *line_up, Booking *bookings)
 {
+    return draft_create_keen(workspace, line_up, bookings, 0);
+}
+
+Draft *draft_create_keen(const Workspace *workspace, const LineUp *line_up, Booking *bookings,
+                         int64_t cycle)
+{
     int32_t resource_count = RESOURCE_COUNT(line_up);
-    int64_t longest_cycle = min64(load_profile_longest_cycle(resource_count),
-                                  MAX_STARTS / max64(line_up->offer_count, 1) / resource_count);
+    int64_t affordable = MAX_STARTS / max64(line_up->offer_count, 1) / resource_count;
+    int64_t longest_cycle =
+        min64(load_profile_longest_cycle(resource_count), max64(affordable, cycle));
     Draft *draft = WORKSPACE_ARRAY(workspace, Draft, 1);
 
     *draft = (Draft){.workspace = workspace,
@@ -223,16 +230,15 @@ static Shortage shortage_at(const LineUp *line_up, Start start)
     return (Shortage){SHORT_OF_DISK_TIME, start.resource, start.missing};
 }
 
-void draft_offer(Draft *draft, int32_t index)
+/* Tries the start in the offer's booking, with every delay if it `slides` and disk if it `turns`.
+ */
+static void try_starts(Draft *draft, int32_t index, bool slides, bool turns)
 {
     const LineUp *line_up = draft->line_up;
     const Offer *offer = &line_up->offers[index];
     Booking *booking = &draft->bookings[index];
-    bool turns = offer->disk_count == 0 && line_up->layout != LAYOUT_FINE;
 
     draft->workspace->check_interrupts();
-    booking->first_round = offer->phase_pinned ? floor_mod(offer->phase, booking->period) : 0;
-    booking->disk = stripe_disk(line_up, offer, 0, 0);
     booking->shortage = space_survey(&draft->space, offer, booking, turns ? line_up->disk_count : 1,
                                      draft->has_space);
     if (booking->shortage.missing > 0)
@@ -241,7 +247,7 @@ void draft_offer(Draft *draft, int32_t index)
     Demands demands = demands_of(draft, offer, booking);
     StartSearch search = {.demands = demands.each,
                           .demand_count = demands.count,
-                          .delays = offer->phase_pinned ? 1 : demands.each[0].period,
+                          .delays = slides ? demands.each[0].period : 1,
                           .disks = draft->resources,
                           .disk_count = turns ? line_up->disk_count : 0,
                           .turn_allowed = draft->has_space,
@@ -257,6 +263,30 @@ void draft_offer(Draft *draft, int32_t index)
     booking->first_round += start.delay * draft->grain;
     booking->disk += start.turn;
     book(draft, offer, booking);
+}
+
+void draft_offer(Draft *draft, int32_t index)
+{
+    const LineUp *line_up = draft->line_up;
+    const Offer *offer = &line_up->offers[index];
+    Booking *booking = &draft->bookings[index];
+
+    booking->first_round = offer->phase_pinned ? floor_mod(offer->phase, booking->period) : 0;
+    booking->disk = stripe_disk(line_up, offer, 0, 0);
+    try_starts(draft, index, !offer->phase_pinned,
+               offer->disk_count == 0 && line_up->layout != LAYOUT_FINE);
+}
+
+void draft_offer_at(Draft *draft, int32_t index, int64_t first_round, int32_t disk)
+{
+    draft->bookings[index].first_round = first_round;
+    draft->bookings[index].disk = disk;
+    try_starts(draft, index, false, false);
+}
+
+int64_t draft_grain(const Draft *draft)
+{
+    return draft->grain;
 }
 
 int64_t draft_effort(const Draft *draft)

@@ -16,10 +16,23 @@ typedef struct Draft Draft;
  * give the periods that their offers will have. The draft writes to the bookings from then on.
  */
 Draft *draft_create(const Workspace *workspace, const LineUp *line_up, Booking *bookings);
+
+/* The same, but slower: its profile is exact up to `cycle` grains however many offers there are. */
+Draft *draft_create_keen(const Workspace *workspace, const LineUp *line_up, Booking *bookings,
+                         int64_t cycle);
 void draft_destroy(Draft *draft);
 
 /* Schedules an offer, or records its shortage. */
 void draft_offer(Draft *draft, int32_t index);
+
+/*
+ * Schedules an offer that has no pins at one start, a multiple of the grain, or records its
+ * shortage there.
+ */
+void draft_offer_at(Draft *draft, int32_t index, int64_t first_round, int32_t disk);
+
+/* In rounds. */
+int64_t draft_grain(const Draft *draft);
 
 /* The steps taken so far, each worth a nanosecond or so. */
 int64_t draft_effort(const Draft *draft);

@@ -3,6 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "extension/scheduling/annealing.h"
+#include "extension/scheduling/dice.h"
 #include "extension/scheduling/draft.h"
 #include "extension/scheduling/line_up.h"
 #include "extension/scheduling/ranking.h"
@@ -39,7 +41,7 @@ typedef struct Search
     Booking *best;
     int64_t effort_left;
     int64_t last_effort; /* of one pass or trade, and so about that of the next */
-    uint64_t random;
+    Dice dice;
 } Search;
 
 static Rank *by_density(const Workspace *workspace, const LineUp *line_up, const Booking *bookings)
@@ -173,18 +175,50 @@ static void run_passes(Search *search)
     }
 }
 
-/* From zero to just under one. The generator is Knuth's MMIX. */
-static double random_fraction(Search *search)
+/* Keeps what fits of a proposal, the densest first, and then offers the rest. */
+static void draft_proposal(Search *search, Draft *draft, const Booking *proposal)
 {
-    search->random = search->random * UINT64_C(6364136223846793005) + UINT64_C(1442695040888963407);
-    return ldexp((double)(search->random >> 11), -53);
+    for (int32_t i = 0; i < search->line_up->offer_count; i++)
+    {
+        int32_t index = search->densest[i].index;
+
+        if (proposal[index].scheduled)
+            draft_offer_at(draft, index, proposal[index].first_round, proposal[index].disk);
+    }
+    for (int32_t i = 0; i < search->line_up->offer_count; i++)
+        if (!search->trial[search->densest[i].index].scheduled)
+            draft_offer(draft, search->densest[i].index);
+    keep_better_plan(search->workspace, search->line_up, search->best, search->trial);
+}
+
+static void run_annealing(Search *search)
+{
+    const Workspace *workspace = search->workspace;
+    const LineUp *line_up = search->line_up;
+    Booking *proposal = WORKSPACE_ARRAY(workspace, Booking, line_up->offer_count);
+
+    /* The best plan may come from a search at other periods. */
+    for (int32_t i = 0; i < line_up->offer_count; i++)
+        proposal[i] = search->best[i].period == search->unscheduled[i].period
+                          ? search->best[i]
+                          : search->unscheduled[i];
+    copy_plan(search, search->trial, search->unscheduled);
+
+    Draft *draft = draft_create_keen(workspace, line_up, search->trial,
+                                     PROPOSAL_HUB_CELLS / line_up->disk_count);
+
+    if (propose_by_annealing(workspace, line_up, search->densest, draft_grain(draft), proposal))
+        draft_proposal(search, draft, proposal);
+    draft_destroy(draft);
+    workspace->release(proposal);
 }
 
 static Rank trade_rank(Search *search, int32_t index)
 {
     const Offer *offer = &search->line_up->offers[index];
 
-    return (Rank){{offer->priority, offer_value(offer) * (1 + random_fraction(search) / 5)}, index};
+    return (Rank){{offer->priority, offer_value(offer) * (1 + dice_fraction(&search->dice) / 5)},
+                  index};
 }
 
 static void run_trade(Search *search)
@@ -194,7 +228,8 @@ static void run_trade(Search *search)
 
     copy_plan(search, search->trial, search->best);
     for (int32_t i = 0; i < offer_count && count < TRIED_IN_TRADE; i++)
-        if (!search->trial[search->densest[i].index].scheduled && random_fraction(search) < 0.25)
+        if (!search->trial[search->densest[i].index].scheduled &&
+            dice_fraction(&search->dice) < 0.25)
             search->order[count++] = trade_rank(search, search->densest[i].index);
 
     int32_t enough = count + DROPPED_IN_TRADE;
@@ -203,7 +238,7 @@ static void run_trade(Search *search)
     {
         Booking *booking = &search->trial[search->densest[i].index];
 
-        if (booking->scheduled && random_fraction(search) < 0.1)
+        if (booking->scheduled && dice_fraction(&search->dice) < 0.1)
         {
             booking->scheduled = false;
             search->order[count++] = trade_rank(search, search->densest[i].index);
@@ -230,6 +265,8 @@ void search_for_plan(const Workspace *workspace, const LineUp *line_up, const Bo
                      .effort_left = EFFORT_FOR_PASSES};
 
     run_passes(&search);
+    if (!plan_is_complete(line_up, best))
+        run_annealing(&search);
     search.effort_left = EFFORT_FOR_TRADES;
     search.last_effort = 0;
     for (int32_t trades = line_up->offer_count / OFFERS_PER_TRADE; trades > 0 && may_go_on(&search);

@@ -5,7 +5,8 @@
  * place them: the small ones come first, and leave no room for the large. So a pass picks a core
  * of the densest offers that would fill some share of the array, places those largest first, and
  * then tries the rest. Passes differ in that share and in what "largest" means. Then the best
- * plan's margin is reworked: a few of its least dense programs are traded for offers left out.
+ * plan is annealed, and its margin is reworked: a few of its least dense programs are traded for
+ * offers left out.
  */
 #ifndef REEL_SEARCH_H
 #define REEL_SEARCH_H
