@@ -1,5 +1,5 @@
 
--- Requests for presentations. One that lacks renditions is pending until the converter has made them.
+-- Requests for presentations. One that lacks renditions is pending until they have been made.
 
 CREATE INDEX ON reel.requests (id) WHERE status = 'pending';
 
