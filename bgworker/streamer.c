@@ -53,13 +53,20 @@ static void run_round(int64 round)
     write_board();
 }
 
+/*
+ * It also goes off in mid-round, when the round's bytes have been released. One who is waiting for
+ * a live playlist gets it then, before a further segment can push the first out of a player's
+ * reach.
+ */
 static void on_round_timer(evutil_socket_t fd, short what, void *argument)
 {
-    int64 round = wall_clock_us() / ROUND_US;
+    int64 now_us = wall_clock_us();
 
-    if (round != loop.round)
-        run_round(round);
-    loop_set_timer(round_timer, (round + 1) * ROUND_US);
+    if (now_us / ROUND_US != loop.round)
+        run_round(now_us / ROUND_US);
+    else
+        http_retry_early();
+    loop_set_timer(round_timer, (now_us / DUE_WITHIN_US + 1) * DUE_WITHIN_US);
 }
 
 static void on_doorbell(evutil_socket_t fd, short what, void *argument)

@@ -94,6 +94,11 @@ static void on_request(struct evhttp_request *request, void *argument)
     answer_or_hold(request, shared_commit_count(), wall_clock_us());
 }
 
+void http_retry_early(void)
+{
+    retry(&early_waiters);
+}
+
 void http_retry_unknown(void)
 {
     retry(&unknown_waiters);
@@ -224,6 +229,6 @@ void http_run_round(void)
         try_to_listen();
     foreach (cell, listeners)
         evconnlistener_enable(lfirst(cell));
-    retry(&early_waiters);
-    retry(&unknown_waiters);
+    http_retry_early();
+    http_retry_unknown();
 }

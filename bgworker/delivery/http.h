@@ -8,6 +8,9 @@ void http_start(void);
 /* Tries every waiting request again. */
 void http_run_round(void);
 
+/* Tries again those whose time had not come. */
+void http_retry_early(void);
+
 /* Tries again those that asked for something unknown, since new plans have come. */
 void http_retry_unknown(void);
 

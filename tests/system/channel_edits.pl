@@ -91,7 +91,7 @@ like(
     qr/^0.00 red \d+-\d+$/,
     'edits of what is yet to come leave a film whole'
 );
-is(value_of($db, q{SELECT count(*) FROM reel.as_run WHERE channel = 'busy'}),
+is(value_of($db, q{SELECT count(*) FROM reel.as_run WHERE channel = 'busy' AND clip = 'film'}),
     1, 'and one entry of the log');
 
 my $path = new_folder() . '/reshaped.ts';

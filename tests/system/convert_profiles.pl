@@ -245,12 +245,12 @@ subtest 'a bad argument is named' => sub {
         [['blank=1'], qr/a blank needs a profile/],
         [['export=avi'], qr/export is "avi", and must be one of mp4, /],
         [['width=128'], qr/lacks video_codec/],
-        [{ %PROFILE, width => 127 }, qr/127 x 72, and must have even sides/],
-        [{ %PROFILE, frame_rate => '25/0' }, qr/frame_rate is "25\/0"/],
-        [{ %PROFILE, video_rate => '1M' }, qr/video_rate is "1M"/],
-        [{ %OTHER, sample_rate => 22_050 }, qr/sample_rate is "22050"/],
-        [{ %OTHER, audio_rate => 64_000 }, qr/audio_rate is "64000"/],
-        [{ %RADIO, audio_codec => 'none' }, qr/neither picture nor sound/],
+        [+{ %PROFILE, width => 127 }, qr/127 x 72, and must have even sides/],
+        [+{ %PROFILE, frame_rate => '25/0' }, qr/frame_rate is "25\/0"/],
+        [+{ %PROFILE, video_rate => '1M' }, qr/video_rate is "1M"/],
+        [+{ %OTHER, sample_rate => 22_050 }, qr/sample_rate is "22050"/],
+        [+{ %OTHER, audio_rate => 64_000 }, qr/audio_rate is "64000"/],
+        [+{ %RADIO, audio_codec => 'none' }, qr/neither picture nor sound/],
     );
 
     for (@cases)

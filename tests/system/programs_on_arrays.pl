@@ -47,8 +47,8 @@ sub wait_for_moves ($expected)
         sub { $db->selectrow_array($query) eq $expected });
 }
 
-# Contiguous reads a round on each array, once only the current airings are running.
-sub reads_a_round ()
+# Checks the contiguous reads a round on each array, once only the current airings are running.
+sub reads_a_round_are ($expected, $name)
 {
     my $query = q{SELECT array_agg(reads ORDER BY layout),
                          (SELECT max(reel.round_at(starts_at) + reel.rounds_in(position))
@@ -67,10 +67,10 @@ sub reads_a_round ()
     my ($after, $until);
     wait_until('six rounds have passed',
         sub { ($after, $until) = $db->selectrow_array($query); $until >= $since + 6 });
-    return [
-        map { sprintf '%.0f', ($after->[$_] - $before->[$_]) / ($until - $since) }
-            keys @layouts
-    ];
+
+    # Either count may or may not include the sweep of the round in which it was taken.
+    my @rounds = map { ($after->[$_] - $before->[$_]) / $expected->[$_] } keys @layouts;
+    return is_deeply([grep { abs($_ - ($until - $since)) > 2 } @rounds], [], $name);
 }
 
 for my $layout (@layouts)
@@ -89,13 +89,13 @@ my $phases = q{SELECT array_agg(reel.round_at(next_start) % 3 ORDER BY program) 
 my $first_phases = $db->selectrow_array($phases);
 
 watch(1, 'in playing order')->();
-is_deeply(reads_a_round(), [3, 12, 3], 'in playing order, each of three showings has its own read');
+reads_a_round_are([3, 12, 3], 'in playing order, each of three showings has its own read');
 
 my $judge = watch(3, 'while they become matrices');
 $db->do(q{UPDATE reel.disk_arrays SET arrangement = 'matrix'});
 wait_for_moves('clustered matrix 1, fine matrix 4, coarse matrix 4');
 $judge->();
-is_deeply(reads_a_round(), [1, 4, 1], 'on a matrix, one read feeds all three');
+reads_a_round_are([1, 4, 1], 'on a matrix, one read feeds all three');
 
 $judge = watch(3, 'while a disk is added');
 add_disk($_) for @layouts;

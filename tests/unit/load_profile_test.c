@@ -43,8 +43,9 @@ static void replay(Replay loads, const Demand *demand, int64_t delay, int turn, 
                 int resource = demand->resources[i];
 
                 if (demand->together || i == step % demand->columns % demand->resource_count)
-                    loads[resource < turning ? (resource + turn) % turning : resource]
-                         [round % HYPERPERIOD] += demand->amount;
+                    loads[turning > 0 && resource < turning ? (resource + turn) % turning
+                                                            : resource][round % HYPERPERIOD] +=
+                        demand->amount;
             }
 }
 

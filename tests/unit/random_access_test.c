@@ -67,7 +67,10 @@ static void no_round_has_more_reads_than_trees_as_streams_come_and_go(void **sta
 
         if (slot == NO_SLOT)
         {
-            for (int64_t i = roll(0, --count); i < count; i++)
+            /* Empty trees always have a slot. */
+            assert_true(count > 0);
+            count = count > 0 ? count - 1 : 0;
+            for (int64_t i = roll(0, count); i < count; i++)
                 live[i] = live[i + 1];
             continue;
         }
