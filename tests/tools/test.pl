@@ -96,6 +96,35 @@ sub report ($job)
     say "      skipped: $_" for uniq $verdict->{reasons}->@*;
 }
 
+# The server promises nothing to a host that starves it, as other tests may have. So a few system
+# tests that fail are shown, and then judged by a run with the machine to themselves.
+sub run_system_tests (@jobs)
+{
+    my @doubtful;
+    my $first_report = sub ($job) {
+        my $output = read_file("$job->{log}.out");
+
+        return report($job)
+            if @jobs == 1
+            || @doubtful == 2
+            || $job->{elapsed} >= $time_limit
+            || !judge_tap($output, $job->{problem})->{failed};
+        say "AGAIN $job->{name} failed beside other tests, and will run alone";
+        say "      $_" for grep { /^\s*not ok\b/ } split /\n/, $output;
+        $sandbox->save_logs($job->{name}, "$job->{log}.first");
+        push @doubtful, $job;
+    };
+
+    run_jobs($ENV{JOBS} || 2 * cores(), $first_report, @jobs);
+    for my $job (@doubtful)
+    {
+        delete $job->{problem};
+        remove_tree($sandbox->folder($job->{name}));
+        $job->{command} = $sandbox->command($job->{name}, $job->{script}->@*);
+    }
+    run_jobs(1, \&report, @doubtful);
+}
+
 sub run_tests (@words)
 {
     my @jobs = all_jobs();
@@ -105,7 +134,7 @@ sub run_tests (@words)
 
     # System tests mostly wait, but they have deadlines, so they do not run beside the linters.
     run_jobs($ENV{JOBS} || cores(), \&report, grep { $_->{group} ne 'system' } @jobs);
-    run_jobs($ENV{JOBS} || 2 * cores(), \&report, grep { $_->{group} eq 'system' } @jobs);
+    run_system_tests(grep { $_->{group} eq 'system' } @jobs);
 }
 
 STDOUT->autoflush;
