@@ -15,6 +15,7 @@
 #include "utils/uuid.h"
 
 #include "extension/arguments.h"
+#include "extension/planning_workspace.h"
 #include "extension/results.h"
 #include "storage/disk/probe.h"
 
@@ -148,11 +149,6 @@ static void make_file(NewVolume *made)
     made->made_file = true;
 }
 
-static void check_for_interrupts(void)
-{
-    CHECK_FOR_INTERRUPTS();
-}
-
 static DiskModel measure(NewVolume *made)
 {
     void *buffer = (void *)TYPEALIGN(BLOCK_BYTES, palloc(PROBE_BUFFER_BYTES + BLOCK_BYTES));
@@ -160,8 +156,8 @@ static DiskModel measure(NewVolume *made)
     DiskModel model = {0};
 
     if (error == 0)
-        error = probe_volume(&made->measured, made->spec.capacity, buffer, check_for_interrupts,
-                             &model);
+        error = probe_volume(&made->measured, made->spec.capacity, buffer,
+                             backend_workspace.check_interrupts, &model);
     volume_close(&made->measured);
     if (error != 0)
         ereport(ERROR, errcode(ERRCODE_IO_ERROR),

@@ -134,6 +134,12 @@ JOIN reel.placements AS p ON p.rendition = r.id
 ORDER BY c.name, r.is_original, p.rendition, p.breaks_rotation, p.id DESC;
 COMMENT ON VIEW reel.current_placements IS 'The placement of each rendition that new requests use.';
 
+CREATE FUNCTION reel.placement_of(rendition bigint) RETURNS bigint STABLE STRICT LANGUAGE sql
+    RETURN (SELECT p.id FROM reel.placements AS p WHERE p.rendition = placement_of.rendition
+            ORDER BY p.breaks_rotation, p.id DESC LIMIT 1);
+COMMENT ON FUNCTION reel.placement_of IS
+    'The one that reel.current_placements has for a rendition.';
+
 CREATE VIEW reel.volume_space AS
 SELECT v.id AS volume, v.capacity - coalesce(sum(e.size), 0)::bigint AS free
 FROM reel.volumes AS v LEFT JOIN reel.extents AS e ON e.volume = v.id

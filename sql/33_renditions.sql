@@ -12,9 +12,9 @@ COMMENT ON FUNCTION reel.convert_cuts IS
 
 CREATE FUNCTION reel.cut_of_original(clip bigint, keyframes int4range DEFAULT NULL)
     RETURNS reel.stored_cut STABLE LANGUAGE sql AS $$
-    SELECT max(p.id), coalesce(lower(keyframes), 0), coalesce(upper(keyframes), 2147483647)
-    FROM reel.renditions AS r JOIN reel.placements AS p ON p.rendition = r.id
-    WHERE r.clip = $1 AND r.is_original
+    SELECT (SELECT reel.placement_of(r.id) FROM reel.renditions AS r
+            WHERE r.clip = $1 AND r.is_original),
+           coalesce(lower(keyframes), 0), coalesce(upper(keyframes), 2147483647)
 $$;
 COMMENT ON FUNCTION reel.cut_of_original IS 'Some of a clip''s original, or by default all of it.';
 

@@ -22,10 +22,8 @@ BEGIN
     END IF;
 
     cuts := ARRAY(
-        SELECT (max(p.id), m.first_keyframe, m.end_keyframe)::reel.stored_cut
-        FROM reel.match_renditions(located, profile) AS m
-        LEFT JOIN reel.placements AS p USING (rendition)
-        GROUP BY m.number, m.first_keyframe, m.end_keyframe ORDER BY m.number);
+        SELECT (reel.placement_of(m.rendition), m.first_keyframe, m.end_keyframe)::reel.stored_cut
+        FROM reel.match_renditions(located, profile) AS m ORDER BY m.number);
 
     -- The converter only copies the spliced stream, and gives it an index and facts of its own.
     -- The result belongs to the profile only if it can be spliced with the rest.

@@ -4,12 +4,6 @@
 CREATE TYPE reel.lane_part AS (placement bigint, first_keyframe int, end_keyframe int);
 COMMENT ON TYPE reel.lane_part IS 'A cut of a placement; with NULL keyframes, all of it as it is.';
 
-CREATE FUNCTION reel.placement_of(rendition bigint) RETURNS bigint STABLE STRICT LANGUAGE sql
-    RETURN (SELECT p.id FROM reel.placements AS p WHERE p.rendition = placement_of.rendition
-            ORDER BY p.breaks_rotation, p.id DESC LIMIT 1);
-COMMENT ON FUNCTION reel.placement_of IS
-    'The one that reel.current_placements has for a rendition.';
-
 CREATE TYPE reel.lane AS (
     rounds bigint,
     cycle int,

@@ -113,7 +113,7 @@ CREATE FUNCTION reel.refuse_to_break(booking bigint) RETURNS void LANGUAGE plpgs
 DECLARE
     holder bigint :=
         (SELECT q.id FROM reel.bookings AS b JOIN reel.requests AS q ON q.id = b.request
-                      WHERE b.id = booking AND q.status IN ('pending', 'accepted', 'playing'));
+         WHERE b.id = booking AND q.status IN ('pending', 'accepted', 'playing'));
 BEGIN
     IF holder IS NOT NULL THEN
         RAISE object_in_use USING
