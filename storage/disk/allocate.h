@@ -4,12 +4,6 @@
 
 #include "storage/disk/layout.h"
 
-typedef struct Range
-{
-    int64_t start;
-    int64_t size;
-} Range;
-
 /*
  * Appends to a map the extents of one strip, which come after those of earlier strips. The strip
  * goes into the first gap that holds it whole, or failing that into several, a whole number of

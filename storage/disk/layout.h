@@ -16,6 +16,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "storage/disk/technique.h"
 #include "storage/media/index.h"
 
 #define MOST_STRIPS 256
