@@ -167,8 +167,7 @@ static bool is_intact(const HeldUnit *held)
     const Placement *placement = held->source->placement;
     const Unit *unit = &placement->map.units[held->unit];
 
-    return placement->bytes != NULL ||
-           buffer_checksum(held->buffer, unit->size, placement->id) == unit->checksum;
+    return placement->bytes != NULL || buffer_checksum(held->buffer, unit->size) == unit->checksum;
 }
 
 static void splice_record(const void *splice, uint8_t *packet)

@@ -108,7 +108,7 @@ static void checksum_units(Placement *placement)
 
         CHECK_FOR_INTERRUPTS();
         spool_read(unit->offset, bytes, unit->size);
-        unit->checksum = XXH3_64bits_withSeed(bytes, unit->size, placement->id);
+        unit->checksum = XXH3_64bits(bytes, unit->size);
     }
     pfree(bytes);
 }

@@ -51,7 +51,7 @@ static char *read_unit(const Placement *placement, int32 number)
         transfer_read(&placement->volumes[piece.strip], piece.start, bytes + piece.unit_offset,
                       piece.size);
     }
-    if (XXH3_64bits_withSeed(bytes, unit->size, placement->id) != unit->checksum)
+    if (XXH3_64bits(bytes, unit->size) != unit->checksum)
         ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
                 errmsg("unit %d of placement %lld fails its checksum", number,
                        (long long)placement->id),

@@ -78,7 +78,8 @@ CREATE TABLE reel.placements (
     hls_rounds int NOT NULL,
     units bytea NOT NULL,
     breaks_rotation boolean NOT NULL GENERATED ALWAYS AS (
-        layout = 'coarse' AND columns < unit_count AND columns % cardinality(volumes) <> 0) STORED
+        layout = 'coarse' AND columns < unit_count AND columns % cardinality(volumes) <> 0) STORED,
+    is_whole boolean NOT NULL DEFAULT true
 );
 CREATE INDEX ON reel.placements (rendition);
 COMMENT ON TABLE reel.placements IS
@@ -98,6 +99,7 @@ COMMENT ON COLUMN reel.placements.hls_rounds IS 'How long a showing keeps a unit
 COMMENT ON COLUMN reel.placements.units IS 'The end and the checksum of each unit.';
 COMMENT ON COLUMN reel.placements.breaks_rotation IS
     'Each row of the matrix begins out of turn, so a lane must book every disk in every round.';
+COMMENT ON COLUMN reel.placements.is_whole IS 'False while its bytes are coming from a jukebox.';
 
 -- Rows are never updated. extension/space.c finds free space from every version of them.
 CREATE TABLE reel.extents (
@@ -130,15 +132,16 @@ CREATE VIEW reel.current_placements AS
 SELECT DISTINCT ON (c.name, r.is_original, p.rendition) c.name AS clip, r.is_original, p.*
 FROM reel.clips AS c
 JOIN reel.renditions AS r ON r.clip = c.id
-JOIN reel.placements AS p ON p.rendition = r.id
+JOIN reel.placements AS p ON p.rendition = r.id AND p.is_whole
 ORDER BY c.name, r.is_original, p.rendition, p.breaks_rotation, p.id DESC;
 COMMENT ON VIEW reel.current_placements IS 'The placement of each rendition that new requests use.';
 
 CREATE FUNCTION reel.placement_of(rendition bigint) RETURNS bigint STABLE STRICT LANGUAGE sql
-    RETURN (SELECT p.id FROM reel.placements AS p WHERE p.rendition = placement_of.rendition
+    RETURN (SELECT p.id FROM reel.placements AS p
+            WHERE p.rendition = placement_of.rendition AND p.is_whole
             ORDER BY p.breaks_rotation, p.id DESC LIMIT 1);
 COMMENT ON FUNCTION reel.placement_of IS
-    'The one that reel.current_placements has for a rendition.';
+    'The one that reel.current_placements has for a rendition. NULL if it is only in a jukebox.';
 
 CREATE VIEW reel.volume_space AS
 SELECT v.id AS volume, v.capacity - coalesce(sum(e.size), 0)::bigint AS free

@@ -41,7 +41,7 @@ typedef struct Unit
 {
     int64_t offset; /* in the rendition */
     int64_t size;
-    uint64_t checksum; /* XXH3, seeded with the placement's id so that stale bytes fail it */
+    uint64_t checksum; /* XXH3 */
     int64_t strip_offset;
 } Unit;
 

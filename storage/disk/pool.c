@@ -135,12 +135,12 @@ void buffer_edit(PoolBuffer *buffer, int64_t offset, int64_t size, int64_t recor
     }
 }
 
-uint64_t buffer_checksum(const PoolBuffer *buffer, int64_t size, uint64_t seed)
+uint64_t buffer_checksum(const PoolBuffer *buffer, int64_t size)
 {
     XXH3_state_t state;
 
     XXH3_INITSTATE(&state);
-    XXH3_64bits_reset_withSeed(&state, seed);
+    XXH3_64bits_reset(&state);
     for (int64_t i = 0; size > 0; i++, size -= PAGE_BYTES)
         XXH3_64bits_update(&state, buffer->pages[i], size < PAGE_BYTES ? size : PAGE_BYTES);
     return XXH3_64bits_digest(&state);

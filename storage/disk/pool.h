@@ -53,6 +53,6 @@ void buffer_edit(PoolBuffer *buffer, int64_t offset, int64_t size, int64_t recor
                  void (*edit)(const void *context, uint8_t *record), const void *context);
 
 /* XXH3 of a buffer's first bytes. */
-uint64_t buffer_checksum(const PoolBuffer *buffer, int64_t size, uint64_t seed);
+uint64_t buffer_checksum(const PoolBuffer *buffer, int64_t size);
 
 #endif

@@ -78,8 +78,7 @@ static void a_scattered_buffer_reads_as_a_flat_one(void **state)
         for (int i = 0; i < count; at += (int64_t)parts[i++].iov_len)
             assert_int_equal(memcmp(parts[i].iov_base, flat + at, parts[i].iov_len), 0);
         assert_int_equal(at, end);
-        assert_int_equal(buffer_checksum(buffer, end, trial),
-                         XXH3_64bits_withSeed(flat, end, trial));
+        assert_int_equal(buffer_checksum(buffer, end), XXH3_64bits(flat, end));
     }
     pool_return(pool, buffer);
     pool_destroy(pool);
