@@ -60,7 +60,9 @@ tools: $(TOOLS)
 
 .build/tools/%: tests/tools/%.c
 	@mkdir -p $(@D)
-	$(CC) $(PLAIN_CFLAGS) -O2 $< -o $@
+	$(CC) $(PLAIN_CFLAGS) -O2 $< $(TOOL_LIBRARIES) -o $@
+
+.build/tools/slow_disk: TOOL_LIBRARIES = $(shell pkg-config --libs fuse3) -lm
 
 node-modules: tests/browser/node_modules/.package-lock.json
 

@@ -66,6 +66,19 @@ sub in_private_network ()
     return as_account(ACCOUNT);
 }
 
+# What to put before a command to mount slow disks for it, if this machine allows that. The mount is
+# in a namespace of its own, so it goes with the command's last process, however that ends.
+sub with_slow_disks ($mount_point)
+{
+    my @mount =
+        (abs_path('.build/tools/slow_disk'), $mount_point, 'env', "REEL_SLOW_DISKS=$mount_point");
+    my @as_before = ('unshare', "--map-user=$>", '--map-group=' . ($) + 0));
+    my @prefix = $> == 0 ? ('unshare', '-m', @mount) : ('unshare', '-rm', @mount, @as_before);
+
+    make_path($mount_point);
+    return works(@prefix) ? @prefix : ();
+}
+
 # Where a job's clusters, files and logs go.
 sub folder ($self, $name)
 {
@@ -78,11 +91,13 @@ sub command ($self, $name, $script, @arguments)
     my $root = $self->{root};
     my $pgxs = dirname(dirname(pg_config('pgxs')));
     my $private = read_file($script) =~ /^\s*require_private_network\b/m;
+    my $slow = read_file($script) =~ /^\s*require_slow_disks\b/m;
     my $folder = $self->folder($name);
 
     make_path($folder);
     give_to(ACCOUNT, $folder);
     return [
+        $slow ? with_slow_disks("$folder/slow_disks") : (),
         $private ? in_private_network() : as_account(ACCOUNT),
         qw(env -u MAKEFLAGS -u MAKELEVEL -C),
         "$root/source",
