@@ -9,7 +9,7 @@ CONVERTER_LIBRARIES = libavformat libavcodec libavfilter libavutil libxxhash
 
 # These need no PostgreSQL header, so unit tests link them as they are.
 PLAIN_SOURCES = $(wildcard extension/scheduling/*.c storage/*.c storage/disk/*.c storage/media/*.c \
-	bgworker/sharing/*.c)
+	storage/jukebox/*.c bgworker/sharing/*.c)
 SERVER_SOURCES = $(wildcard extension/*.c bgworker/*.c bgworker/delivery/*.c)
 SERVER_LIBRARIES = libevent_core libevent_extra liburing libxxhash
 
