@@ -76,6 +76,13 @@ int64_t script_segment_at(const Script *script, int64_t offset)
            first_segment_of(part);
 }
 
+/* Retiming rounds each end of a segment by itself, which may add a microsecond. */
+static int64_t longest_segment_us(const Part *part)
+{
+    return speed_takes(part->speed, part->cut.index->longest_segment_us) +
+           (part->speed != SPEED_NORMAL);
+}
+
 static void add_part(Script *script, Part part)
 {
     part.rendition_offset = media_index_keyframe(part.cut.index, part.cut.first_keyframe).offset;
@@ -92,8 +99,8 @@ static void add_part(Script *script, Part part)
     script->segment_count = script_segment_at(script, script->size - 1) + 1;
 
     /* That of an endless script is fixed beforehand, as HLS does not let it change. */
-    if (!script->endless && script->longest_segment_us < part.cut.index->longest_segment_us)
-        script->longest_segment_us = part.cut.index->longest_segment_us;
+    if (!script->endless && script->longest_segment_us < longest_segment_us(&part))
+        script->longest_segment_us = longest_segment_us(&part);
 }
 
 void script_set_whole(Script *script, Part part)
@@ -111,9 +118,9 @@ void script_append(Script *script, Part part, int64_t time_us)
 {
     part.spliced = true;
     part.joint = script->joint;
-    part.splice = splice_after(&script->joint, part.cut, time_us);
+    part.splice = splice_at_speed(&script->joint, part.cut, time_us, part.speed);
     part.time_us = time_us;
-    part.length_us = cut_length_us(part.cut);
+    part.length_us = speed_takes(part.speed, cut_length_us(part.cut));
     add_part(script, part);
 }
 
@@ -150,7 +157,8 @@ int64_t script_offset_at(const Script *script, int64_t time_us)
         return part->offset;
     if (time_us >= part->time_us + part->length_us)
         return part->offset + part->size;
-    return in_stream(part, media_index_offset_at(part->cut.index, time_us - part->splice.shift_us));
+    return in_stream(
+        part, media_index_offset_at(part->cut.index, splice_rendition_us(&part->splice, time_us)));
 }
 
 Step script_step(const Script *script, int64_t number)
@@ -161,8 +169,9 @@ Step script_step(const Script *script, int64_t number)
     int64_t offset = in_stream(part, bytes->offset);
 
     /* Units that smoothing put ahead of the cut's start are all needed as the part begins. */
-    int64_t needed_us = clamp(unit * ROUND_US * part->map->geometry.stride + part->splice.shift_us,
-                              part->time_us, part->time_us + part->length_us - 1);
+    int64_t needed_us =
+        clamp(splice_stream_us(&part->splice, unit * ROUND_US * part->map->geometry.stride),
+              part->time_us, part->time_us + part->length_us - 1);
 
     return (Step){.part = part,
                   .unit = unit,
@@ -179,7 +188,8 @@ static Keyframe keyframe_of(const Part *part, int32_t number)
     if (number >= part->cut.end_keyframe)
         return (Keyframe){part->time_us + part->length_us, part->offset + part->size};
     keyframe = media_index_keyframe(part->cut.index, number);
-    return (Keyframe){keyframe.time_us + part->splice.shift_us, in_stream(part, keyframe.offset)};
+    return (Keyframe){splice_stream_us(&part->splice, keyframe.time_us),
+                      in_stream(part, keyframe.offset)};
 }
 
 static int32_t keyframe_number_before(const Part *part, int64_t offset)
@@ -221,8 +231,8 @@ Segment script_segment(const Script *script, int64_t number)
         part->cut.index, first_segment_of(part) + (int32_t)(number - part->first_segment));
     int64_t offset = in_stream(part, whole.offset);
     int64_t end = in_stream(part, whole.offset + whole.size);
-    int64_t time_us = whole.time_us + part->splice.shift_us;
-    int64_t end_us = time_us + whole.length_us;
+    int64_t time_us = splice_stream_us(&part->splice, whole.time_us);
+    int64_t end_us = splice_stream_us(&part->splice, whole.time_us + whole.length_us);
 
     if (offset == part->offset)
         time_us = part->time_us;

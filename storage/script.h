@@ -17,6 +17,7 @@ typedef struct Part
 {
     Cut cut;
     const UnitMap *map;
+    Speed speed;  /* for script_append() to retime a cut that has no sound */
     void *source; /* the caller's, as are the next three */
     int64_t item;
     int64_t clip;

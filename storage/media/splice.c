@@ -1,9 +1,14 @@
+#include <stdlib.h>
+
 #include <bitstream/mpeg/pes.h>
 #include <bitstream/mpeg/ts.h>
 
 #include "storage/media/splice.h"
 
 #define CONTINUITY_MASK 0x0f
+
+/* Containers may round both a decode time and a shown time to a millisecond. */
+#define LEAD_TOLERANCE_US 2000
 
 /* Wall-clock times are shifts too, so the product must not be formed in microseconds. */
 static int64_t ticks_in(int64_t us)
@@ -23,11 +28,19 @@ int64_t cut_length_us(Cut cut)
 
 Splice splice_after(Joint *joint, Cut cut, int64_t time_us)
 {
+    return splice_at_speed(joint, cut, time_us, SPEED_NORMAL);
+}
+
+Splice splice_at_speed(Joint *joint, Cut cut, int64_t time_us, Speed speed)
+{
     SplicePoint first = media_index_splice_point(cut.index, cut.first_keyframe);
     SplicePoint end = media_index_splice_point(cut.index, cut.end_keyframe);
     Splice splice = {.shift_us = time_us - first.time_us,
                      .end_ticks = ticks_in(first.time_us + cut_length_us(cut)),
-                     .near_us = end.time_us};
+                     .near_us = end.time_us,
+                     .speed = speed,
+                     .first_us = first.time_us,
+                     .first_shown_us = first.shown_us};
 
     for (int slot = 0; slot < SLOT_FIRST_SOUND + cut.index->sound_track_count; slot++)
     {
@@ -37,6 +50,37 @@ Splice splice_after(Joint *joint, Cut cut, int64_t time_us)
             (end.continuity[slot] + splice.continuity_shift[slot]) & CONTINUITY_MASK;
     }
     return splice;
+}
+
+int64_t splice_stream_us(const Splice *splice, int64_t rendition_us)
+{
+    return splice->first_us + splice->shift_us +
+           speed_takes(splice->speed, rendition_us - splice->first_us);
+}
+
+int64_t splice_rendition_us(const Splice *splice, int64_t stream_us)
+{
+    return splice->first_us +
+           speed_covers(splice->speed, stream_us - splice->shift_us - splice->first_us);
+}
+
+int32_t last_point_for_retiming(const MediaIndex *index)
+{
+    SplicePoint first = media_index_splice_point(index, 0);
+
+    /* Without a picture, only one track can be cut at the same places at every speed. */
+    if (!first.has_picture && (index->picture_end_us > 0 || index->sound_track_count > 1))
+        return 0;
+    for (int32_t number = 1; number < index->keyframe_count; number++)
+    {
+        SplicePoint point = media_index_splice_point(index, number);
+
+        if (point.has_picture != first.has_picture ||
+            llabs((point.shown_us - point.time_us) - (first.shown_us - first.time_us)) >
+                LEAD_TOLERANCE_US)
+            return number - 1;
+    }
+    return index->keyframe_count;
 }
 
 /* SLOT_COUNT for a PID that no rendition has. */
@@ -55,6 +99,21 @@ static uint64_t shifted(uint64_t timestamp, int64_t shift_ticks)
     return (timestamp + (uint64_t)shift_ticks) & TRANSPORT_TIMESTAMP_MASK;
 }
 
+/* Of all the times that a timestamp may stand for, the one within half a wrap of the splice's. */
+static int64_t unwrapped(const Splice *splice, uint64_t timestamp)
+{
+    int64_t earliest = ticks_in(splice->near_us) - TRANSPORT_TIMESTAMP_MASK / 2;
+
+    return earliest + (int64_t)shifted(timestamp, -earliest);
+}
+
+/* A timestamp at the cut's speed, counted from a time that stays as it is. It is not yet shifted.
+ */
+static int64_t retimed(const Splice *splice, uint64_t timestamp, int64_t fixed_ticks)
+{
+    return fixed_ticks + speed_takes(splice->speed, unwrapped(splice, timestamp) - fixed_ticks);
+}
+
 /* The last sound of a rendition is sent after the next cut's first picture is due to be. */
 static void shift_clock(const Splice *splice, uint8_t *packet, int64_t shift_ticks)
 {
@@ -64,16 +123,31 @@ static void shift_clock(const Splice *splice, uint8_t *packet, int64_t shift_tic
 
     if (is_near_end && past_end < (uint64_t)(10 * TRANSPORT_HZ))
         clock -= past_end;
-    tsaf_set_pcr(packet, shifted(clock, shift_ticks));
+    tsaf_set_pcr(packet, shifted(retimed(splice, clock, ticks_in(splice->first_us)), shift_ticks));
 }
 
-static void shift_timestamps(uint8_t *pes, int64_t shift_ticks)
+/*
+ * Decoding and showing are each retimed from their own start. That keeps the time between them at
+ * every keyframe, so that pictures follow each other evenly where the speed changes.
+ */
+static void shift_timestamps(const Splice *splice, uint8_t *pes, int64_t shift_ticks)
 {
     if (!pes_validate(pes) || !pes_validate_header(pes) || !pes_has_pts(pes))
         return;
+
+    int64_t shown =
+        retimed(splice, pes_get_pts(pes), ticks_in(splice->first_shown_us) + TRANSPORT_DELAY);
+
     if (pes_has_dts(pes))
-        pes_set_dts(pes, shifted(pes_get_dts(pes), shift_ticks));
-    pes_set_pts(pes, shifted(pes_get_pts(pes), shift_ticks));
+    {
+        int64_t decoded =
+            retimed(splice, pes_get_dts(pes), ticks_in(splice->first_us) + TRANSPORT_DELAY);
+
+        if (splice->speed == SPEED_SLOW && decoded > shown)
+            decoded = shown;
+        pes_set_dts(pes, shifted(decoded, shift_ticks));
+    }
+    pes_set_pts(pes, shifted(shown, shift_ticks));
 }
 
 void splice_packet(const Splice *splice, uint8_t *packet)
@@ -96,5 +170,5 @@ void splice_packet(const Splice *splice, uint8_t *packet)
     if (slot >= SLOT_PICTURE && ts_get_unitstart(packet) && ts_has_payload(packet) &&
         payload + PES_HEADER_SIZE_PTS <= TS_SIZE &&
         (!pes_has_dts(packet + payload) || payload + PES_HEADER_SIZE_PTSDTS <= TS_SIZE))
-        shift_timestamps(packet + payload, shift_ticks);
+        shift_timestamps(splice, packet + payload, shift_ticks);
 }

@@ -237,6 +237,50 @@ static void a_truncated_script_is_as_if_it_had_ended_there(void **state)
     check_each_script(check_truncation);
 }
 
+/* One rendition from end to end, with a new speed at some of its keyframes. */
+static void a_change_of_speed_moves_every_time_alike(void **state)
+{
+    static Part many[MOST_FRAMES];
+    const Rendition *drawn = &renditions[0];
+
+    for (int trial = 0; trial < TRIALS; trial++)
+    {
+        double due_us = 0;
+
+        draw_rendition(&renditions[0], 60, (int32_t)roll(1, 3), roll(0, 1) * roll(0, 200000));
+        script = (Script){.parts = many};
+        for (int32_t first = 0, end; first < drawn->keyframe_count; first = end)
+        {
+            Speed speed = (Speed)roll(SPEED_SLOW, SPEED_FAST);
+
+            end = (int32_t)roll(first + 1, drawn->keyframe_count);
+            script_append(
+                &script,
+                (Part){.cut = {&drawn->index, first, end}, .map = &drawn->map, .speed = speed},
+                script.length_us);
+            for (int32_t frame = drawn->keyframes[first]; frame < drawn->keyframes[end]; frame++)
+            {
+                int64_t offset = drawn->offsets[frame];
+                Keyframe keyframe = script_keyframe_before(&script, offset);
+                int64_t released = script_offset_at(&script, (int64_t)due_us + 50);
+
+                if (keyframe.offset == offset)
+                    assert_in_range((int64_t)due_us - keyframe.time_us + 1, 0, 50);
+                assert_true(released >= drawn->offsets[frame + 1]);
+                assert_true(released <=
+                            bytes_before(drawn, frame * FRAME_US + 2 * (int64_t)INDEX_TICK_US));
+                assert_true(script_step(&script, script_step_at(&script, released - 1)).round <=
+                            ((int64_t)due_us + 50) / ROUND_US);
+                due_us += FRAME_US / (1 + 0.05 * speed);
+            }
+        }
+        assert_in_range((int64_t)due_us - script.length_us + 1, 0, 50);
+        for (int64_t number = 0; number < script.segment_count; number++)
+            assert_in_range(script_segment(&script, number).length_us, 1,
+                            script.longest_segment_us);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -246,6 +290,7 @@ int main(void)
         scheduling_test(every_round_has_its_bytes_in_time),
         scheduling_test(peak_memory_is_that_of_the_fullest_round),
         scheduling_test(a_truncated_script_is_as_if_it_had_ended_there),
+        scheduling_test(a_change_of_speed_moves_every_time_alike),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,4 +1,6 @@
 /* Splicing, on packets that are spelled out here bit by bit as ISO/IEC 13818-1 gives them. */
+#include <math.h>
+
 #include "storage/media/splice.h"
 #include "tests/unit/drawn_rendition.h"
 
@@ -91,6 +93,67 @@ static void they_run_on_across_the_wrap(void **state)
         play_cuts_from((trial % 2 ? 1 : roll(2, 40000)) * WRAP / FRAME_TICKS - roll(0, 200));
 }
 
+/* Within two cycles of a number of frames that need not be whole. */
+static void assert_is_near(int64_t ticks, double frames)
+{
+    assert_in_range((ticks - llround(frames * FRAME_TICKS) + 2) & (WRAP - 1), 0, 4);
+}
+
+static int64_t timestamp_at(const uint8_t *bytes)
+{
+    return (int64_t)(bytes[0] >> 1 & 7) << 30 | bytes[1] << 22 | bytes[2] >> 1 << 15 |
+           bytes[3] << 7 | bytes[4] >> 1;
+}
+
+static int64_t clock_at(const uint8_t *bytes)
+{
+    return (int64_t)bytes[0] << 25 | bytes[1] << 17 | bytes[2] << 9 | bytes[3] << 1 | bytes[4] >> 7;
+}
+
+static void retimed_pictures_follow_each_other_at_their_speed(void **state)
+{
+    for (int trial = 0; trial < 10 * TRIALS; trial++)
+    {
+        Cut cut = draw_cut();
+        Speed speed = roll(0, 1) ? SPEED_FAST : SPEED_SLOW;
+        int64_t start = roll(0, 3) * WRAP / FRAME_TICKS + roll(-100, 100);
+        int64_t first = drawn.keyframes[cut.first_keyframe];
+        Splice splice = splice_at_speed(&(Joint){0}, cut, start * FRAME_US, speed);
+
+        for (int64_t frame = first; frame < drawn.keyframes[cut.end_keyframe]; frame++)
+        {
+            Packet packet = picture_packet(0, frame * FRAME_TICKS, frame * FRAME_TICKS);
+            double due = (double)start + (double)(frame - first) / (1 + 0.05 * speed);
+
+            splice_packet(&splice, packet.bytes);
+            assert_is_near(clock_at(packet.bytes + 6), due);
+            assert_is_near(timestamp_at(packet.bytes + 26) - DELAY_TICKS, due);
+            assert_is_near(timestamp_at(packet.bytes + 21) - DELAY_TICKS, due + 2);
+        }
+    }
+}
+
+static void a_slow_picture_is_not_shown_before_it_is_decoded(void **state)
+{
+    Splice splice = {.speed = SPEED_SLOW, .first_shown_us = LEAD_US, .end_ticks = 90000};
+    Packet packet = picture_packet(0, 0, 5 * (int64_t)FRAME_TICKS);
+
+    put_timestamp(packet.bytes + 21, 3, 5 * FRAME_TICKS + DELAY_TICKS);
+    splice_packet(&splice, packet.bytes);
+    assert_is_near(timestamp_at(packet.bytes + 21) - DELAY_TICKS, 2 + 3 / 0.95);
+    assert_int_equal(timestamp_at(packet.bytes + 26), timestamp_at(packet.bytes + 21));
+}
+
+static void retiming_counts_on_through_a_wrap_of_the_rendition(void **state)
+{
+    int64_t frame = WRAP / FRAME_TICKS + 1000;
+    Splice splice = {.speed = SPEED_FAST, .end_ticks = 2 * WRAP, .near_us = frame * FRAME_US};
+    Packet packet = picture_packet(0, frame * FRAME_TICKS, frame * FRAME_TICKS);
+
+    splice_packet(&splice, packet.bytes);
+    assert_is_near(clock_at(packet.bytes + 6), (double)frame / 1.05);
+}
+
 static void a_clock_past_the_end_stays_before_the_next_cut(void **state)
 {
     for (int trial = 0; trial < TRIALS; trial++)
@@ -139,6 +202,9 @@ int main(void)
     const struct CMUnitTest tests[] = {
         scheduling_test(clocks_and_counts_run_on_across_joins),
         scheduling_test(they_run_on_across_the_wrap),
+        scheduling_test(retimed_pictures_follow_each_other_at_their_speed),
+        scheduling_test(a_slow_picture_is_not_shown_before_it_is_decoded),
+        scheduling_test(retiming_counts_on_through_a_wrap_of_the_rendition),
         scheduling_test(a_clock_past_the_end_stays_before_the_next_cut),
         scheduling_test(a_clock_that_is_a_wrap_before_the_end_runs_on),
         scheduling_test(no_packet_is_read_past_its_end),
