@@ -54,7 +54,8 @@ TOOLS = $(patsubst tests/tools/%.c,.build/tools/%,$(wildcard tests/tools/*.c))
 
 .build/unit/%: .build/sanitized/tests/unit/%.o $(SANITIZED_OBJS)
 	@mkdir -p $(@D)
-	$(CC) $(SANITIZE) $^ $(shell pkg-config --libs cmocka liburing libxxhash) -pthread -lm -o $@
+	$(CC) $(SANITIZE) $^ $(shell pkg-config --libs cmocka libiscsi liburing libxxhash) \
+		-pthread -lm -o $@
 
 tools: $(TOOLS)
 
