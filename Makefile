@@ -42,7 +42,7 @@ $(OBJS) $(CONVERTER_SOURCES:.c=.o): $(wildcard $(addsuffix *.h,$(sort $(dir $(OB
 $(DATA_built): $(sort $(wildcard sql/*.sql))
 	cat $^ >$@
 
-$(CONVERTER): $(CONVERTER_SOURCES:.c=.o) storage/media/index.o
+$(CONVERTER): $(CONVERTER_SOURCES:.c=.o) storage/media/index.o storage/media/splice.o
 	$(CC) $(CFLAGS) $^ $(LDFLAGS) $(shell pkg-config --libs $(CONVERTER_LIBRARIES)) -lm -o $@
 
 .PHONY: install-converter uninstall-converter

@@ -112,7 +112,7 @@ Datum reel_convert_cuts(PG_FUNCTION_ARGS)
     bytea *index;
 
     conversion.files.source_fd = temporary_descriptor(source);
-    conversion.files.sound_fd = temporary_descriptor(sound);
+    conversion.files.second_fd = temporary_descriptor(sound);
     index = convert(&conversion, stream, index_file, PG_GETARG_INT64(2));
     FileClose(source);
     FileClose(sound);

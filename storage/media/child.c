@@ -10,7 +10,7 @@
 #include "storage/media/child.h"
 #include "storage/media/converter.h"
 
-#define FD_COUNT (CONVERTER_SOUND_FD + 1)
+#define FD_COUNT (CONVERTER_SECOND_FD + 1)
 #define NICENESS 10
 
 static bool arrange_descriptors(const ChildSetup *setup)
@@ -22,7 +22,7 @@ static bool arrange_descriptors(const ChildSetup *setup)
         [STDERR_FILENO] = nothing,
         [CONVERTER_INDEX_FD] = setup->files.index_fd,
         [CONVERTER_REPORT_FD] = setup->report_fd,
-        [CONVERTER_SOUND_FD] = setup->files.sound_fd,
+        [CONVERTER_SECOND_FD] = setup->files.second_fd,
     };
 
     /* First out of the way, since any of them may be sitting in another's place. */

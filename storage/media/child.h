@@ -13,7 +13,7 @@
 typedef struct ChildFiles
 {
     int source_fd;
-    int sound_fd;
+    int second_fd;
     int stream_fd;
     int index_fd;
 } ChildFiles;

@@ -16,7 +16,7 @@
 #define CONVERTER_STREAM_FD 1 /* an empty regular file, for the transport stream */
 #define CONVERTER_INDEX_FD 3  /* an empty regular file, for the index */
 #define CONVERTER_REPORT_FD 4 /* a pipe */
-#define CONVERTER_SOUND_FD 5  /* a regular file, only with CONVERTER_KEY_SOUND */
+#define CONVERTER_SECOND_FD 5 /* a regular file, only with CONVERTER_KEY_SOUND or _SPEED */
 
 /*
  * A profile. Both codecs must be given, and with each that is not "none" the keys below it. All
@@ -39,9 +39,16 @@
 /* 1, with a profile and no source: up to a second of black and silence, cut at every frame. */
 #define CONVERTER_KEY_BLANK "blank"
 
-/* 1: the source's picture with the sound of CONVERTER_SOUND_FD, for as long as the picture lasts.
+/* 1: the source's picture with the sound of CONVERTER_SECOND_FD, for as long as the picture lasts.
  */
 #define CONVERTER_KEY_SOUND "sound"
+
+/*
+ * slow or fast: the source, a rendition whose index is on CONVERTER_SECOND_FD, at that speed and
+ * with the same splice points. It ends at the one that is given, and the source need go no further.
+ */
+#define CONVERTER_KEY_SPEED "speed"
+#define CONVERTER_KEY_END_KEYFRAME "end_keyframe"
 
 /* mp4, matroska or mpegts: the source, a rendition, in that container, with no index or facts. */
 #define CONVERTER_KEY_EXPORT "export"

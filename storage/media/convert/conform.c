@@ -122,7 +122,7 @@ static void open_readers(Conformer *conformer)
     if (plain.tracks[0].is_picture)
     {
         open_picture(conformer, source, &plain);
-        source = source_open_beside(job->dubbed ? CONVERTER_SOUND_FD : CONVERTER_SOURCE_FD,
+        source = source_open_beside(job->dubbed ? CONVERTER_SECOND_FD : CONVERTER_SOURCE_FD,
                                     job->name_hint);
         plan_make(&plain, source->format);
     }

@@ -44,7 +44,7 @@ static Soundtrack *add_sound(Dubber *dubber, const Track *from, int channels, in
 
 static void open_sounds(Dubber *dubber, const char *name_hint)
 {
-    Source *source = source_open_beside(CONVERTER_SOUND_FD, name_hint);
+    Source *source = source_open_beside(CONVERTER_SECOND_FD, name_hint);
     Plan plain;
 
     plan_make(&plain, source->format);
@@ -55,7 +55,7 @@ static void open_sounds(Dubber *dubber, const char *name_hint)
         Soundtrack *sound =
             add_sound(dubber, track, codec->ch_layout.nb_channels, codec->sample_rate);
 
-        sound->reader = reader_open(source_open_beside(CONVERTER_SOUND_FD, name_hint), &plain,
+        sound->reader = reader_open(source_open_beside(CONVERTER_SECOND_FD, name_hint), &plain,
                                     number, sound->encoder->context);
         sound->source_start = rendition_start(dub_picture_start(source, &plain),
                                               reader_start_of_all_sound(sound->reader));

@@ -16,6 +16,7 @@ struct Fitter
     const AVCodecContext *encoder;
     FrameSink *sink;
     void *owner;
+    Speed speed;
 
     char *filters; /* the description of the graph */
     AVFilterGraph *graph;
@@ -93,6 +94,11 @@ Fitter *fitter_create(const AVStream *stream, const AVCodecContext *encoder, Fra
     return fitter;
 }
 
+void fitter_set_speed(Fitter *fitter, Speed speed)
+{
+    fitter->speed = speed;
+}
+
 void fitter_take(Fitter *fitter, AVFrame *frame)
 {
     AVBPrint filters;
@@ -108,7 +114,7 @@ void fitter_take(Fitter *fitter, AVFrame *frame)
     else
     {
         prepare_sound(fitter, frame);
-        sound_describe_filters(&filters, frame, fitter->encoder);
+        sound_describe_filters(&filters, frame, fitter->speed, fitter->encoder);
     }
 
     if (fitter->graph == NULL || strcmp(filters.str, fitter->filters) != 0)

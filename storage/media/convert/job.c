@@ -32,7 +32,13 @@ static const char *const profile_keys[] = {
     NULL,
 };
 static const char *const other_keys[] = {
-    CONVERTER_KEY_BLANK, CONVERTER_KEY_SOUND, CONVERTER_KEY_EXPORT, CONVERTER_KEY_TITLE, NULL,
+    CONVERTER_KEY_BLANK,
+    CONVERTER_KEY_SOUND,
+    CONVERTER_KEY_EXPORT,
+    CONVERTER_KEY_TITLE,
+    CONVERTER_KEY_SPEED,
+    CONVERTER_KEY_END_KEYFRAME,
+    NULL,
 };
 
 static bool has_key(const char *setting, const char *key)
@@ -199,8 +205,23 @@ static Profile read_profile(char *const *settings)
     return profile;
 }
 
+static void read_speed(Job *job, char *const *settings)
+{
+    const char *speed = find_value(settings, CONVERTER_KEY_SPEED);
+
+    if ((speed == NULL) != (find_value(settings, CONVERTER_KEY_END_KEYFRAME) == NULL))
+        fail_on_file("%s and %s go together", CONVERTER_KEY_SPEED, CONVERTER_KEY_END_KEYFRAME);
+    if (speed == NULL)
+        return;
+    speed = read_choice(settings, CONVERTER_KEY_SPEED, "slow, fast");
+    job->speed = strcmp(speed, "slow") == 0 ? SPEED_SLOW : SPEED_FAST;
+    job->end_keyframe = read_number(settings, CONVERTER_KEY_END_KEYFRAME, 1, INT32_MAX);
+}
+
 static void check_combination(const Job *job)
 {
+    if (job->speed != SPEED_NORMAL && (job->has_profile || job->dubbed || job->export_format))
+        fail_on_file("a speed takes no other setting than its end");
     if (job->export_format != NULL && (job->has_profile || job->blank || job->dubbed))
         fail_on_file("an export takes no other setting than a title");
     if (job->export_format == NULL && job->title != NULL)
@@ -221,6 +242,7 @@ Job job_from_arguments(char *const *arguments)
     job.title = find_value(settings, CONVERTER_KEY_TITLE);
     if (find_value(settings, CONVERTER_KEY_EXPORT) != NULL)
         job.export_format = read_choice(settings, CONVERTER_KEY_EXPORT, "mp4, matroska, mpegts");
+    read_speed(&job, settings);
     check_combination(&job);
     return job;
 }

@@ -9,6 +9,8 @@
 #include <libavcodec/codec_id.h>
 #include <libavutil/rational.h>
 
+#include "storage/media/speed.h"
+
 /* The fields of a track whose codec is AV_CODEC_ID_NONE mean nothing. */
 typedef struct Profile
 {
@@ -34,6 +36,8 @@ typedef struct Job
     bool dubbed;               /* the sound comes from a second source */
     const char *export_format; /* NULL unless this is an export */
     const char *title;         /* of an export, or NULL */
+    Speed speed;
+    int end_keyframe; /* of the source, if the speed is not normal */
 } Job;
 
 /* Takes the name hint and what follows it, up to a NULL. Gives up, naming a bad argument. */

@@ -15,6 +15,7 @@
 #include "storage/media/convert/export.h"
 #include "storage/media/convert/feed.h"
 #include "storage/media/convert/report.h"
+#include "storage/media/convert/retime.h"
 #include "storage/media/convert/source.h"
 #include "storage/media/convert/summary.h"
 #include "storage/media/converter.h"
@@ -163,6 +164,8 @@ int main(int argc, char **argv)
         export_rendition(&job);
     else if (job.has_profile)
         conform(&job);
+    else if (job.speed != SPEED_NORMAL)
+        retime(&job);
     else if (job.dubbed)
         dub(job.name_hint);
     else

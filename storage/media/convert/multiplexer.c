@@ -49,6 +49,7 @@ struct Multiplexer
     size_t queued_bytes;
     Span spans[MAX_TRACKS]; /* these alone stay in the time of the frames as they were given */
     int64_t least_keyframe_gap;
+    bool chooses_sound_keys;
 
     bool started;
     int64_t origin; /* what was taken off the times of the frames */
@@ -257,7 +258,7 @@ static void place_sound(Multiplexer *multiplexer, int track)
     int64_t now = multiplexer->now;
     bool due = now / SOUND_KEYFRAME_INTERVAL > multiplexer->last_keyframe / SOUND_KEYFRAME_INTERVAL;
 
-    if (sound->key || (due && !picture_is_near(multiplexer)))
+    if (sound->key || (due && multiplexer->chooses_sound_keys && !picture_is_near(multiplexer)))
         mark_keyframe(multiplexer, now, NULL);
     write_sound(multiplexer, track);
 }
@@ -424,6 +425,7 @@ Multiplexer *multiplexer_create(const Plan *plan)
     multiplexer->track_count = plan->track_count;
     multiplexer->first_sound_track = plan_first_sound(plan);
     multiplexer->least_keyframe_gap = plan->indexes_every_key ? 0 : LEAST_KEYFRAME_GAP;
+    multiplexer->chooses_sound_keys = plan->speed == SPEED_NORMAL;
     multiplexer->packetizer = packetizer_create(plan);
     multiplexer->index = index_writer_create(plan->track_count - multiplexer->first_sound_track);
     multiplexer->last_clock = NEVER;

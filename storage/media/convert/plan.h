@@ -33,6 +33,7 @@ typedef struct Plan
     Track tracks[MAX_TRACKS];
     bool is_derived;        /* its tracks were asked for, and are not simply the source's */
     bool indexes_every_key; /* even those that are under LEAST_KEYFRAME_GAP apart */
+    Speed speed;            /* if not normal, sound is stretched and only marked frames are keys */
 } Plan;
 
 /* Gives up, naming the cause, if the source has nothing to play or is beyond the limits. */

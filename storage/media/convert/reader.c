@@ -200,7 +200,10 @@ Reader *reader_open(Source *source, const Plan *plan, int track_number,
     reader->decoder = decoder_open(reader->stream->codecpar);
     reader->decoder->reordered_opaque = 0;
     if (encoder != NULL)
+    {
         reader->fitter = fitter_create(reader->stream, encoder, queue_frame, reader);
+        fitter_set_speed(reader->fitter, plan->speed);
+    }
 
     while (!reader->finished && reader->start == AV_NOPTS_VALUE)
         read_packet(reader);

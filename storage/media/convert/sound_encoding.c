@@ -1,5 +1,7 @@
 #include "storage/media/convert/sound_encoding.h"
 
+#include <libavutil/opt.h>
+
 #include "storage/media/convert/frame.h"
 #include "storage/media/convert/report.h"
 
@@ -38,12 +40,40 @@ AVCodecContext *sound_encoder_create(int channels, int sample_rate)
     return sound_encoder_for_profile(&profile);
 }
 
+AVCodecContext *sound_encoder_like(const AVCodecParameters *codec)
+{
+    const AVCodec *kind = avcodec_find_encoder(codec->codec_id);
+
+    if (kind == NULL ||
+        (codec->codec_id == AV_CODEC_ID_AAC && codec->profile != FF_PROFILE_AAC_LOW))
+        return NULL;
+
+    AVCodecContext *encoder = allocated(avcodec_alloc_context3(kind));
+    int64_t channels = codec->ch_layout.nb_channels;
+
+    require(av_channel_layout_copy(&encoder->ch_layout, &codec->ch_layout), "start the encoder");
+    encoder->sample_fmt = AV_SAMPLE_FMT_FLTP;
+    encoder->sample_rate = codec->sample_rate;
+    encoder->time_base = (AVRational){1, encoder->sample_rate};
+
+    /* Only AC-3 states a rate that holds throughout; the others get one that hides a second loss.
+     */
+    encoder->bit_rate = codec->codec_id == AV_CODEC_ID_AC3 ? codec->bit_rate
+                                                           : channels * codec->sample_rate * 4 / 3;
+
+    /* A frame of MP3 must not keep its bits in earlier ones, which a splice would take away. */
+    if (codec->codec_id == AV_CODEC_ID_MP3)
+        av_opt_set_int(encoder->priv_data, "reservoir", 0, 0);
+    return encoder;
+}
+
 int64_t sound_duration(const AVFrame *sound)
 {
     return av_rescale(sound->nb_samples, TRANSPORT_HZ, sound->sample_rate);
 }
 
-void sound_describe_filters(AVBPrint *filters, const AVFrame *sound, const AVCodecContext *encoder)
+void sound_describe_filters(AVBPrint *filters, const AVFrame *sound, Speed speed,
+                            const AVCodecContext *encoder)
 {
     av_bprintf(filters, "abuffer=time_base=1/%" PRId64 ":sample_rate=%d:sample_fmt=%s",
                TRANSPORT_HZ, sound->sample_rate, av_get_sample_fmt_name(sound->format));
@@ -55,8 +85,13 @@ void sound_describe_filters(AVBPrint *filters, const AVFrame *sound, const AVCod
         av_bprintf(filters, ",pan=stereo|c0=c0|c1=c1");
 
     /* Samples are padded or trimmed to fit their timestamps, so that sound cannot drift. */
+    av_bprintf(filters, ",aresample=async=1:min_hard_comp=0.03");
+
+    /* atempo counts on from the first time that it is given, and does not scale that one. */
+    if (speed != SPEED_NORMAL)
+        av_bprintf(filters, ",asetpts=PTS*%d/%d,atempo=%d/%d", SPEED_STEPS, SPEED_STEPS + speed,
+                   SPEED_STEPS + speed, SPEED_STEPS);
     av_bprintf(filters,
-               ",aresample=async=1:min_hard_comp=0.03"
                ",aformat=sample_fmts=fltp:sample_rates=%d:channel_layouts=0x%" PRIx64
                ",asetnsamples=%d,abuffersink",
                encoder->sample_rate, encoder->ch_layout.u.mask, encoder->frame_size);

@@ -15,10 +15,14 @@ AVCodecContext *sound_encoder_create(int channels, int sample_rate);
 
 AVCodecContext *sound_encoder_for_profile(const Profile *profile);
 
+/* One whose frames can take the place of a rendition's, or NULL if FFmpeg has none. */
+AVCodecContext *sound_encoder_like(const AVCodecParameters *codec);
+
 /* Of a decoded frame, by the transport clock. */
 int64_t sound_duration(const AVFrame *sound);
 
 /* Describes the filters, from a buffer source on, that fit frames like this to the encoder. */
-void sound_describe_filters(AVBPrint *filters, const AVFrame *sound, const AVCodecContext *encoder);
+void sound_describe_filters(AVBPrint *filters, const AVFrame *sound, Speed speed,
+                            const AVCodecContext *encoder);
 
 #endif
