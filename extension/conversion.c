@@ -106,16 +106,20 @@ Datum reel_convert_cuts(PG_FUNCTION_ARGS)
 {
     Conversion conversion = conversion_from(fcinfo);
     File source = stored_cuts_read(PG_GETARG_ARRAYTYPE_P(3));
-    File sound = stored_cuts_read(PG_GETARG_ARRAYTYPE_P(4));
+    File second = stored_cuts_read(PG_GETARG_ARRAYTYPE_P(4));
+    bytea *source_index = PG_GETARG_BYTEA_PP(5);
     File stream = spool_create();
     File index_file = OpenTemporaryFile(false);
     bytea *index;
 
+    /* The converter's second input is the sound of a dub, or the index that retiming needs. */
+    if (VARSIZE_ANY_EXHDR(source_index) > 0)
+        temporary_write(second, 0, VARDATA_ANY(source_index), VARSIZE_ANY_EXHDR(source_index));
     conversion.files.source_fd = temporary_descriptor(source);
-    conversion.files.second_fd = temporary_descriptor(sound);
+    conversion.files.second_fd = temporary_descriptor(second);
     index = convert(&conversion, stream, index_file, PG_GETARG_INT64(2));
     FileClose(source);
-    FileClose(sound);
+    FileClose(second);
     return describe(fcinfo, &conversion, index);
 }
 

@@ -1,16 +1,28 @@
-/* reel.snap: from times in a rendition to its keyframes. */
+/* From times in a rendition to its keyframes. */
 #include "postgres.h"
 
 #include "executor/executor.h"
 
 #include "extension/arguments.h"
 #include "extension/results.h"
-#include "storage/media/index.h"
+#include "storage/media/splice.h"
 
 /* Times on the 90 kHz clock are rounded, so one that is typed may fall just short of its frame. */
 #define ROUNDING_US 1000
 
 PG_FUNCTION_INFO_V1(reel_snap);
+PG_FUNCTION_INFO_V1(reel_retiming_end);
+
+static MediaIndex index_from(bytea *bytes)
+{
+    MediaIndex index;
+
+    if (!media_index_open(&index, VARDATA_ANY(bytes), VARSIZE_ANY_EXHDR(bytes)))
+        ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
+                errmsg("the index of a rendition is damaged"),
+                errhint("Delete the clip and ingest it again."));
+    return index;
+}
 
 static int64 shown_us(const MediaIndex *index, int32 keyframe)
 {
@@ -69,17 +81,25 @@ static void snap_span(ReturnSetInfo *result, const MediaIndex *index, HeapTupleH
 
 Datum reel_snap(PG_FUNCTION_ARGS)
 {
-    bytea *bytes = PG_GETARG_BYTEA_PP(0);
+    MediaIndex index = index_from(PG_GETARG_BYTEA_PP(0));
     int count;
     HeapTupleHeader *spans = composite_elements(PG_GETARG_ARRAYTYPE_P(1), &count);
-    MediaIndex index;
 
-    if (!media_index_open(&index, VARDATA_ANY(bytes), VARSIZE_ANY_EXHDR(bytes)))
-        ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
-                errmsg("the index of a rendition is damaged"),
-                errhint("Delete the clip and ingest it again."));
     InitMaterializedSRF(fcinfo, 0);
     for (int i = 0; i < count; i++)
         snap_span((ReturnSetInfo *)fcinfo->resultinfo, &index, spans[i], PG_GETARG_BOOL(2));
     PG_RETURN_VOID();
+}
+
+Datum reel_retiming_end(PG_FUNCTION_ARGS)
+{
+    require_argument(fcinfo, 0, "index");
+
+    MediaIndex index = index_from(PG_GETARG_BYTEA_PP(0));
+    int32 last = last_point_for_retiming(&index);
+    int64 limit_us =
+        PG_ARGISNULL(1) ? PG_INT64_MAX : interval_us(PG_GETARG_INTERVAL_P(1), "merge_limit");
+    int32 end = keyframe_by(&index, limit_us, 0, last);
+
+    PG_RETURN_INT32(end + (end < last && shown_us(&index, end) + ROUNDING_US < limit_us));
 }

@@ -34,7 +34,10 @@ CREATE TYPE reel.recipe AS (
     sound_keyframes int4range
 );
 COMMENT ON TYPE reel.recipe IS
-    'What a rendition is made from. Only a dub has the last three, which are cuts of originals.';
+    'What a rendition is made from. A dub has the last three, which are cuts of originals.';
+
+CREATE TYPE reel.speed AS ENUM ('slow', 'normal', 'fast');
+COMMENT ON TYPE reel.speed IS 'The speeds at which a clip is shown: 0.95, 1 and 1.05.';
 
 CREATE TABLE reel.renditions (
     id bigserial PRIMARY KEY,
@@ -48,9 +51,11 @@ CREATE TABLE reel.renditions (
     picture_keyframes int4range,
     sound_clip bigint REFERENCES reel.clips (id) ON DELETE CASCADE,
     sound_keyframes int4range,
-    CHECK (is_original OR profile IS NOT NULL),
-    CHECK (num_nulls(picture_keyframes, sound_clip, sound_keyframes) IN (0, 3)),
-    UNIQUE NULLS NOT DISTINCT (clip, profile, picture_keyframes, sound_clip, sound_keyframes)
+    speed reel.speed NOT NULL DEFAULT 'normal',
+    CHECK (is_original OR (profile IS NULL) <> (speed = 'normal')),
+    CHECK (num_nulls(picture_keyframes, sound_clip, sound_keyframes) IN (0, 3)
+           OR (speed <> 'normal' AND num_nulls(sound_clip, sound_keyframes) = 2)),
+    UNIQUE NULLS NOT DISTINCT (clip, profile, picture_keyframes, sound_clip, sound_keyframes, speed)
 );
 CREATE INDEX ON reel.renditions (sound_clip) WHERE sound_clip IS NOT NULL;
 CREATE UNIQUE INDEX ON reel.renditions (clip) WHERE is_original;
@@ -61,6 +66,8 @@ COMMENT ON COLUMN reel.renditions.signature IS
     'Renditions with equal signatures can be spliced. One with none cannot.';
 COMMENT ON COLUMN reel.renditions.sound_clip IS
     'Where a dub''s sound came from. Deleting either of its clips deletes a dub.';
+COMMENT ON COLUMN reel.renditions.speed IS
+    'A slow or fast one is the picture_keyframes of the original, retimed. It has no profile.';
 COMMENT ON COLUMN reel.renditions.peak_rate IS 'Of its busiest round, in bits a second.';
 
 CREATE TABLE reel.placements (

@@ -45,7 +45,8 @@ $$;
 COMMENT ON FUNCTION reel.refuse_space IS 'The error for a rendition that is too large.';
 
 CREATE FUNCTION reel.store_rendition(clip reel.clips, made reel.converted, target reel.disk_arrays,
-                                     recipe reel.recipe, is_original boolean)
+                                     recipe reel.recipe, is_original boolean,
+                                     speed reel.speed DEFAULT 'normal')
     RETURNS bigint LANGUAGE plpgsql AS $$
 DECLARE
     rendition reel.renditions;
@@ -54,10 +55,10 @@ BEGIN
         PERFORM reel.refuse_space(clip.name, NULL, target);
     END IF;
     INSERT INTO reel.renditions (clip, size, peak_rate, index, is_original, signature, profile,
-                                 picture_keyframes, sound_clip, sound_keyframes)
+                                 picture_keyframes, sound_clip, sound_keyframes, speed)
     VALUES (clip.id, made.size, made.peak_rate, made.index, is_original,
             jsonb_object(made.facts) ->> 'signature', recipe.profile, recipe.picture_keyframes,
-            recipe.sound_clip, recipe.sound_keyframes)
+            recipe.sound_clip, recipe.sound_keyframes, speed)
     ON CONFLICT DO NOTHING
     RETURNING * INTO rendition;
     IF FOUND AND reel.place_on_array(rendition, target) IS NULL THEN

@@ -5,7 +5,8 @@ CREATE TYPE reel.stored_cut AS (placement bigint, first_keyframe int, end_keyfra
 COMMENT ON TYPE reel.stored_cut IS 'Bytes to be read back. It stops at the end of the rendition.';
 
 CREATE FUNCTION reel.convert_cuts(subject text, settings text[], room bigint,
-                                  cuts reel.stored_cut[], sound reel.stored_cut[] DEFAULT '{}')
+                                  cuts reel.stored_cut[], sound reel.stored_cut[] DEFAULT '{}',
+                                  index bytea DEFAULT '')
     RETURNS reel.converted STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_convert_cuts';
 COMMENT ON FUNCTION reel.convert_cuts IS
     'Splices cuts and converts them into the transaction''s spool. No settings means a copy.';
@@ -37,6 +38,21 @@ END
 $$;
 COMMENT ON FUNCTION reel.rendition_from IS 'The rendition that was made to a recipe, if any.';
 
+-- No lock keeps a source in place, since that would hold the mover up for the conversion.
+CREATE FUNCTION reel.require_unmoved(clip text, cuts reel.stored_cut[]) RETURNS void
+    LANGUAGE plpgsql AS $$
+BEGIN
+    IF EXISTS (SELECT FROM unnest(cuts) AS s
+               WHERE s.placement NOT IN (SELECT id FROM reel.placements)) THEN
+        RAISE serialization_failure USING
+            MESSAGE = format('clip "%s" was moved or deleted while it was being read', clip),
+            HINT = 'Try again.';
+    END IF;
+END
+$$;
+COMMENT ON FUNCTION reel.require_unmoved IS
+    'After a failed read, raises an error that invites another try if the cuts have gone.';
+
 CREATE FUNCTION reel.follow_recipe(recipe reel.recipe) RETURNS bigint LANGUAGE plpgsql AS $$
 DECLARE
     clip reel.clips := (SELECT c FROM reel.clips AS c WHERE c.id = recipe.clip);
@@ -64,13 +80,7 @@ BEGIN
                           jsonb_build_object('clip', clip.name, 'profile', recipe.profile));
     RETURN rendition;
 EXCEPTION WHEN data_corrupted OR no_data_found THEN
-    -- No lock keeps the source in place, since that would hold the mover up for the conversion.
-    IF EXISTS (SELECT FROM unnest(source || sound) AS s
-               WHERE s.placement NOT IN (SELECT id FROM reel.placements)) THEN
-        RAISE serialization_failure USING
-            MESSAGE = format('clip "%s" was moved or deleted while it was being read', clip.name),
-            HINT = 'Try again.';
-    END IF;
+    PERFORM reel.require_unmoved(clip.name, source || sound);
     RAISE;
 END
 $$;

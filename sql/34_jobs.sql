@@ -23,7 +23,8 @@ CREATE TABLE reel.jobs (
     queued_by name NOT NULL DEFAULT current_user,
     queued_at timestamptz NOT NULL DEFAULT now(),
     ended_at timestamptz,
-    CONSTRAINT has_file_or_recipe CHECK (path IS NOT NULL OR num_nulls(clip, profile) = 0)
+    CONSTRAINT has_file_or_recipe CHECK (
+        path IS NOT NULL OR (clip IS NOT NULL AND num_nonnulls(profile, picture_keyframes) > 0))
 );
 CREATE INDEX ON reel.jobs (clip);
 CREATE INDEX ON reel.jobs (sound_clip) WHERE sound_clip IS NOT NULL;
@@ -31,6 +32,7 @@ CREATE INDEX ON reel.jobs (ended_at);
 COMMENT ON TABLE reel.jobs IS 'Work for the converter. A row stays for a week after it has ended.';
 COMMENT ON COLUMN reel.jobs.path IS 'The file of an ingest. NULL in an order for a rendition.';
 COMMENT ON COLUMN reel.jobs.clip IS 'What an order is to convert, or what an ingest has made.';
+COMMENT ON COLUMN reel.jobs.profile IS 'An order with none is for a slow and a fast rendition.';
 COMMENT ON COLUMN reel.jobs.queued_by IS 'The role with whose privileges an ingest runs.';
 
 CREATE FUNCTION reel.protect_job() RETURNS trigger LANGUAGE plpgsql AS $$
@@ -71,18 +73,22 @@ $$;
 COMMENT ON FUNCTION reel.order_for IS
     'An order for a recipe that is yet to be done, or else the last that came to nothing.';
 
-CREATE FUNCTION reel.order_rendition(recipe reel.recipe) RETURNS void LANGUAGE plpgsql AS $$
+CREATE FUNCTION reel.place_order(recipe reel.recipe) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     job reel.jobs;
 BEGIN
     INSERT INTO reel.jobs (clip, profile, picture_keyframes, sound_clip, sound_keyframes)
-    SELECT recipe.* WHERE reel.rendition_from(recipe) IS NULL
-                      AND NOT EXISTS (SELECT FROM reel.order_for(recipe))
+    SELECT recipe.* WHERE NOT EXISTS (SELECT FROM reel.order_for(recipe))
     RETURNING * INTO job;
     IF FOUND THEN
         PERFORM reel.announce_job(job);
     END IF;
 END
+$$;
+COMMENT ON FUNCTION reel.place_order IS 'Queues an order for a recipe, unless there is one.';
+
+CREATE FUNCTION reel.order_rendition(recipe reel.recipe) RETURNS void LANGUAGE sql AS $$
+    SELECT reel.place_order(recipe) WHERE reel.rendition_from(recipe) IS NULL
 $$;
 COMMENT ON FUNCTION reel.order_rendition IS 'Queues a rendition that is neither made nor ordered.';
 

@@ -63,7 +63,9 @@ CREATE FUNCTION reel.run_job(id bigint) RETURNS text SET lock_timeout = '30 s'
 DECLARE
     job reel.jobs := (SELECT j FROM reel.jobs AS j WHERE j.id = $1 AND j.status = 'running');
 BEGIN
-    IF job.path IS NULL AND job.clip IS NOT NULL THEN
+    IF job.path IS NULL AND job.profile IS NULL AND job.picture_keyframes IS NOT NULL THEN
+        PERFORM reel.make_retimed(job.clip, upper(job.picture_keyframes));
+    ELSIF job.path IS NULL AND job.clip IS NOT NULL THEN
         PERFORM reel.follow_recipe(
             (job.clip, job.profile, job.picture_keyframes, job.sound_clip, job.sound_keyframes));
     ELSIF job.path IS NOT NULL AND job.clip IS NULL THEN
