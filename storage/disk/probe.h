@@ -7,7 +7,7 @@
 #define PROBE_BUFFER_BYTES (INT64_C(4) * 1024 * 1024)
 
 /*
- * Overwrites parts of an empty volume, times reads of them, and gives a model that is a tenth
+ * Overwrites parts of an empty volume, times reads of them, and gives a model that is 8%
  * slower than what it saw. It takes a few seconds at most on a working disk.
  *
  * The buffer is aligned to a block. `between_reads` may leave by longjmp: nothing here is held.
