@@ -23,6 +23,14 @@ sub send_chunks ($socket, $bytes)
     printf {$socket} "%x\r\n%s\r\n", length, $_ for unpack '(a1000)*', $bytes;
 }
 
+sub send_file ($socket, $missing_bytes)
+{
+    my $bytes = join '', map { packet($_) } 0 .. SECONDS * PACKETS_A_SECOND - 1;
+
+    printf {$socket} "HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n%s",
+        length($bytes) + $missing_bytes, $bytes;
+}
+
 # Sends a second of media once a second, but for the fault that the path names.
 sub serve ($socket)
 {
@@ -31,6 +39,7 @@ sub serve ($socket)
     my $start = time;
 
     return print {$socket} "HTTP/1.1 404 Not Found\r\n\r\n" if $fault eq 'missing';
+    return send_file($socket, $fault eq 'cut_file') if $fault =~ /file/;
     print {$socket} "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n";
     for my $second (0 .. SECONDS - 1)
     {
@@ -78,7 +87,7 @@ sub faults ($figures)
 }
 
 my %watching = (
-    (map { $_ => watch($_) } qw(sound pause silence loss cut missing download)),
+    (map { $_ => watch($_) } qw(sound pause silence loss cut missing download file cut_file)),
     early_end => watch('early_end', '-e', SECONDS - 0.1),
     deep_buffer => watch('pause', '-b', 3)
 );
@@ -98,7 +107,13 @@ is_deeply(faults($seen{deep_buffer}), { content => 1 }, 'a deeper buffer rides i
 is_deeply(faults($seen{silence}), { stalls => VIEWERS }, 'silence to the end is a stall');
 is_deeply(faults($seen{loss}), { continuity_errors => VIEWERS }, 'a lost packet is noticed');
 is_deeply(faults($seen{$_}), { short_streams => VIEWERS }, "$_ is a short stream")
-    for qw(cut early_end missing);
+    for qw(cut early_end missing cut_file);
+is_deeply(faults($seen{file}), { content => 1 }, 'a body may have a length instead of chunks');
+is_deeply(
+    [map { $seen{$_}{unbroken_streams} } qw(sound pause loss cut)],
+    [VIEWERS, 0, 0, 0],
+    'any fault breaks a stream'
+);
 
 # Were it let through, this address would still lead to this machine.
 ok(!eval { start_viewers(['http://0.0.0.0:' . free_port() . '/'])->() },

@@ -34,6 +34,7 @@
 #define MAX_VIEWERS 50000
 #define MAX_SECONDS 3600
 #define MAX_COMPLAINTS 10
+#define LENGTH_HEADER "Content-Length:"
 
 /* ISO/IEC 13818-1, 2.4.3. The PCR's 27 MHz extension is finer than anything judged here. */
 #define PACKET_BYTES 188
@@ -96,7 +97,7 @@ typedef struct Viewer
     int socket;
     Phase phase;
     bool chunked;
-    size_t chunk_left;
+    size_t chunk_left; /* a body with a Content-Length is one chunk */
     size_t line_length;
     char line[128]; /* the start of a line; nothing that matters is longer */
     Player player;
@@ -222,10 +223,12 @@ static void take_line(Viewer *viewer, const char *line)
         case HEADERS:
             if (strcasecmp(line, "Transfer-Encoding: chunked") == 0)
                 viewer->chunked = true;
-            else if (*line == '\0' && viewer->chunked)
-                viewer->phase = CHUNK_SIZE;
+            else if (strncasecmp(line, LENGTH_HEADER, strlen(LENGTH_HEADER)) == 0)
+                viewer->chunk_left = strtoul(line + strlen(LENGTH_HEADER), NULL, 10);
+            else if (*line == '\0' && (viewer->chunked || viewer->chunk_left > 0))
+                viewer->phase = viewer->chunked ? CHUNK_SIZE : CHUNK_DATA;
             else if (*line == '\0')
-                give_up(viewer, "bad response", "not chunked");
+                give_up(viewer, "bad response", "it has neither chunks nor a length");
             break;
         case CHUNK_SIZE:
             viewer->chunk_left = strtoul(line, &end, 16);
@@ -272,7 +275,7 @@ static void receive(Viewer *viewer)
             at += (ssize_t)taken;
             viewer->chunk_left -= taken;
             if (viewer->chunk_left == 0)
-                viewer->phase = CHUNK_END;
+                viewer->phase = viewer->chunked ? CHUNK_END : COMPLETE;
         }
         else
             take_line_byte(viewer, (char)data[at++]);
@@ -360,6 +363,7 @@ static bool is_short(const Viewer *viewer)
 static bool report(const Viewer *viewers, double started_at)
 {
     long long bytes = 0, stalls = 0, stalled = 0, continuity_errors = 0, short_streams = 0;
+    long long unbroken = 0;
     double late_s = 0, ahead_s = 0, wait_s = 0, least_media_s = viewers[0].player.media_s;
 
     for (int i = 0; i < options.viewers; i++)
@@ -371,6 +375,7 @@ static bool report(const Viewer *viewers, double started_at)
         stalled += player->stalls > 0;
         continuity_errors += player->continuity_errors;
         short_streams += is_short(&viewers[i]);
+        unbroken += player->stalls + player->continuity_errors == 0 && !is_short(&viewers[i]);
         late_s = MAX(late_s, player->worst_late_s);
         ahead_s = MAX(ahead_s, player->most_ahead_s);
         wait_s = MAX(wait_s, player->first_byte_at - started_at);
@@ -379,9 +384,9 @@ static bool report(const Viewer *viewers, double started_at)
     printf("{\"viewers\": %d, \"bytes\": %lld, \"stalls\": %lld, \"stalled_viewers\": %lld, "
            "\"continuity_errors\": %lld, \"short_streams\": %lld, \"worst_late_s\": %.3f, "
            "\"most_ahead_s\": %.3f, \"longest_wait_s\": %.3f, \"least_media_s\": %.3f, "
-           "\"cpu_s\": %.3f}\n",
+           "\"unbroken_streams\": %lld, \"cpu_s\": %.3f}\n",
            options.viewers, bytes, stalls, stalled, continuity_errors, short_streams, late_s,
-           ahead_s, wait_s, least_media_s, (double)clock() / CLOCKS_PER_SEC);
+           ahead_s, wait_s, least_media_s, unbroken, (double)clock() / CLOCKS_PER_SEC);
     return stalls + continuity_errors + short_streams == 0;
 }
 
