@@ -223,5 +223,5 @@ int choice_argument(FunctionCallInfo fcinfo, int number, const char *name,
     }
     ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
             errmsg("unknown %s \"%s\"", name, given), errdetail("The choices are %s.", known.data),
-            errhint("Spell it in lower case, or leave it out for the default."));
+            errhint("Give one of them, in lower case."));
 }

@@ -3,8 +3,8 @@
 #include "bgworker/sharing/merge_trees.h"
 #include "bgworker/sharing/merging.h"
 
-const char *const merge_policy_names[MERGE_POLICY_COUNT] = {"none", "odd_even", "simple", "greedy",
-                                                            "auto"};
+const char *const merge_policy_names[MERGE_POLICY_COUNT + 1] = {"none", "odd_even", "simple",
+                                                                "greedy", "auto"};
 
 static int64_t least_of(int64_t one, int64_t other)
 {

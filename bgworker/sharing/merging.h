@@ -32,8 +32,8 @@ typedef enum MergePolicy
 
 #define MERGE_POLICY_COUNT (MERGE_AUTO + 1)
 
-/* As SQL spells them. */
-extern const char *const merge_policy_names[MERGE_POLICY_COUNT];
+/* As SQL spells them, and then a NULL. */
+extern const char *const merge_policy_names[MERGE_POLICY_COUNT + 1];
 
 /* Keeps the sums of positions within 64 bits. It is over 100 days. */
 #define MERGE_MAX_LENGTH_US INT64_C(10000000000000)
