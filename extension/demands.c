@@ -1,6 +1,8 @@
 #include "postgres.h"
 
 #include "access/htup_details.h"
+#include "catalog/pg_type.h"
+#include "datatype/timestamp.h"
 #include "miscadmin.h"
 #include "utils/typcache.h"
 
@@ -41,6 +43,20 @@ const int32 *int32_elements(ArrayType *array, int *count)
 const int64 *int64_elements(ArrayType *array, int *count)
 {
     return elements_of(array, count);
+}
+
+const double *float8_elements(ArrayType *array, int *count)
+{
+    return elements_of(array, count);
+}
+
+Datum *interval_elements(ArrayType *array, int *count)
+{
+    Datum *elements;
+
+    deconstruct_array(array, INTERVALOID, sizeof(Interval), false, TYPALIGN_DOUBLE, &elements, NULL,
+                      count);
+    return elements;
 }
 
 static int64 within(int64 value, int64 least, int64 most, const char *field)

@@ -206,12 +206,8 @@ int64 limit_argument(FunctionCallInfo fcinfo, int number, const char *name)
     return limit;
 }
 
-int choice_argument(FunctionCallInfo fcinfo, int number, const char *name,
-                    const char *const *choices)
+int choice_of(const char *given, const char *name, const char *const *choices)
 {
-    require_argument(fcinfo, number, name);
-
-    char *given = text_to_cstring(PG_GETARG_TEXT_PP(number));
     StringInfoData known;
 
     initStringInfo(&known);
@@ -224,4 +220,11 @@ int choice_argument(FunctionCallInfo fcinfo, int number, const char *name,
     ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
             errmsg("unknown %s \"%s\"", name, given), errdetail("The choices are %s.", known.data),
             errhint("Give one of them, in lower case."));
+}
+
+int choice_argument(FunctionCallInfo fcinfo, int number, const char *name,
+                    const char *const *choices)
+{
+    require_argument(fcinfo, number, name);
+    return choice_of(text_to_cstring(PG_GETARG_TEXT_PP(number)), name, choices);
 }

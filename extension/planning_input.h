@@ -33,7 +33,8 @@ int32 count_argument(FunctionCallInfo fcinfo, int number, const char *name, int3
 /* A bigint that is not negative. NULL is UNLIMITED. */
 int64 limit_argument(FunctionCallInfo fcinfo, int number, const char *name);
 
-/* The position of a text argument among `choices`, which end with NULL. */
+/* The position of a text, or of a text argument, among `choices`, which end with NULL. */
+int choice_of(const char *given, const char *name, const char *const *choices);
 int choice_argument(FunctionCallInfo fcinfo, int number, const char *name,
                     const char *const *choices);
 

@@ -3,10 +3,10 @@
 # The plots are left with the logs, in .build/log/bench/planning/.
 use v5.36;
 
-use IPC::Run;
 use List::Util qw(all min sum0);
 use POSIX qw(ceil);
-use PostgreSQL::Test::Utils qw(append_to_file slurp_file);
+use PostgreSQL::Test::Utils qw(slurp_file);
+use Reel::Plot;
 use Reel::Test;
 use Test::More;
 use Time::HiRes qw(time);
@@ -120,21 +120,21 @@ sub knapsack_bound ($offers, $disks)
 
 sub plot ($name, $title, $points)
 {
-    my $path = "$PostgreSQL::Test::Utils::log_path/$name";
     my @series = (map({ "paper_$_" } @layouts), map { "best_$_" } @layouts);
 
-    append_to_file("$path.tsv", join("\t", 'disks', @series) . "\n");
-    append_to_file("$path.tsv", join("\t", $_->@{ 'disks', @series }) . "\n") for @$points;
-    IPC::Run::run(['gnuplot'], \<<~"END") or die "gnuplot could not draw $path.svg\n";
-        set terminal svg size 720,480 noenhanced background 'white'
-        set output '$path.svg'
-        set title '$title'
-        set xlabel 'disks'
-        set ylabel 'scheduled bandwidth (Mb/s)'
-        set key top left autotitle columnhead
-        plot [0:] [0:] for [i=2:4] '$path.tsv' using 1:i with linespoints linecolor i, \\
-             for [i=5:7] '$path.tsv' using 1:i with lines dashtype 2 linecolor i-3
-        END
+    plot_lines(
+        $name,
+        title => $title,
+        x_label => 'disks',
+        y_label => 'scheduled bandwidth (Mb/s)',
+        ranges => '[0:] [0:]',
+        series => \@series,
+        styles => [
+            map({ "linespoints linecolor $_" } 2 .. 4),
+            map { "lines dashtype 2 linecolor $_" } 2 .. 4
+        ],
+        rows => [map { [$_->@{ 'disks', @series }] } @$points]
+    );
 }
 
 # The mean bandwidth of each method and layout over some line-ups, and whether best ever lost.
