@@ -271,8 +271,8 @@ static bool take_reads(Step step, int32 share, List **used)
     List *wanted = NIL;
     ListCell *cell;
 
-    for (int32 i = 0;
-         source->placement->bytes == NULL && i < pieces_per_unit(&step.part->map->geometry); i++)
+    for (int32 i = 0; source->placement->bytes == NULL && i < step.part->map->geometry.cluster_size;
+         i++)
     {
         Piece piece;
         int count = 0;

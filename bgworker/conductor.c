@@ -49,11 +49,15 @@ static bool store_report(const Report *report)
     Parameter reason = text_parameter(report->reason);
     Parameter late_units = int8_parameter(report->late_units);
 
-    if (report->kind == BOOKING_REQUEST)
+    if (report->volume != 0)
+        (void)query("SELECT reel.record_disk($1, $2, $3, $4)", int8_parameter(report->volume),
+                    status, int8_parameter(report->measured_us),
+                    int8_parameter(report->modelled_us));
+    else if (report->kind == BOOKING_REQUEST)
         return row_bool(query("SELECT reel.record_request($1, $2, $3, $4)", subject, status, reason,
                               late_units),
                         0, 1);
-    if (report->kind == BOOKING_PROGRAM)
+    else if (report->kind == BOOKING_PROGRAM)
         (void)query("SELECT reel.record_showing($1, $2, $3, $4, $5)", subject, status, reason,
                     late_units, instant_parameter(report->start_us));
     else

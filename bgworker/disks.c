@@ -3,6 +3,7 @@
 #include "nodes/pg_list.h"
 
 #include "bgworker/disks.h"
+#include "bgworker/reports.h"
 
 /* An ingest onto a disk that is not committed yet uses it only from one transfer to the next. */
 #define IDLE_ROUNDS_BEFORE_CLOSING 5
@@ -11,11 +12,12 @@ struct Disk
 {
     VolumeSpec spec;
     DiskOwner *owner;
-    JobList reads;
+    JobList jobs;
     int users;
     int idle_rounds;
     bool listed;
     int logged_error;
+    bool reported_slow;
 };
 
 static List *disks;
@@ -41,7 +43,7 @@ static Disk *find_or_open(const VolumeSpec *spec)
 
     disk = palloc0(sizeof(Disk));
     disk->spec = *spec;
-    STAILQ_INIT(&disk->reads);
+    STAILQ_INIT(&disk->jobs);
     disk->owner = disk_owner_start(spec, &mailbox);
     if (disk->owner == NULL)
         ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_RESOURCES),
@@ -71,12 +73,23 @@ void disks_set_listed(const VolumeSpec *specs, int count)
     foreach (cell, disks)
         ((Disk *)lfirst(cell))->listed = false;
     for (int i = 0; i < count; i++)
-        find_or_open(&specs[i])->listed = true;
+    {
+        Disk *disk = find_or_open(&specs[i]);
+
+        disk->listed = true;
+        disk->spec = specs[i];
+        disk_owner_retune(disk->owner, &specs[i]);
+    }
+}
+
+const VolumeSpec *disk_spec(const Disk *disk)
+{
+    return &disk->spec;
 }
 
 void disk_add_to_sweep(Disk *disk, DiskJob *job)
 {
-    STAILQ_INSERT_TAIL(&disk->reads, job, link);
+    STAILQ_INSERT_TAIL(&disk->jobs, job, link);
 }
 
 void disk_use_slack(Disk *disk, DiskJob *job)
@@ -84,10 +97,21 @@ void disk_use_slack(Disk *disk, DiskJob *job)
     disk_owner_use_slack(disk->owner, job);
 }
 
-static void log_new_error(Disk *disk)
+static void report_new_health(Disk *disk, const Health *health)
 {
-    int error = disk_owner_status(disk->owner).error;
+    Report report = {.volume = disk->spec.id,
+                     .measured_us = health->evidence.measured_us,
+                     .modelled_us = health->evidence.modelled_us};
 
+    if (health->is_slow == disk->reported_slow)
+        return;
+    disk->reported_slow = health->is_slow;
+    strlcpy(report.status, health->is_slow ? "slow" : "recovered", sizeof(report.status));
+    reports_add(&report);
+}
+
+static void log_new_error(Disk *disk, int error)
+{
     if (error != 0 && error != disk->logged_error)
         ereport(WARNING, errcode(ERRCODE_IO_ERROR),
                 errmsg("could not open the volume in \"%s\"", disk->spec.folder),
@@ -102,9 +126,12 @@ void disks_sweep(int64 round)
     foreach (cell, disks)
     {
         Disk *disk = lfirst(cell);
+        DiskStatus status;
 
-        disk_owner_sweep(disk->owner, round, &disk->reads);
-        log_new_error(disk);
+        disk_owner_sweep(disk->owner, round, &disk->jobs);
+        status = disk_owner_status(disk->owner);
+        log_new_error(disk, status.error);
+        report_new_health(disk, &status.health);
         if (disk->users == 0 && !disk->listed && ++disk->idle_rounds > IDLE_ROUNDS_BEFORE_CLOSING)
         {
             disk_owner_stop(disk->owner);

@@ -16,7 +16,10 @@ void disk_release(Disk *disk);
 /* The volumes in the tables, which stay open so that no other server takes them. */
 void disks_set_listed(const VolumeSpec *specs, int count);
 
-/* Adds a booked read to the next call of disks_sweep. */
+/* As the tables last had it. */
+const VolumeSpec *disk_spec(const Disk *disk);
+
+/* Adds a booked read or write to the next call of disks_sweep. */
 void disk_add_to_sweep(Disk *disk, DiskJob *job);
 
 void disk_use_slack(Disk *disk, DiskJob *job);

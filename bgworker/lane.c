@@ -183,7 +183,8 @@ static bool has_room(const Lane *lane)
 static void read_if_in_phase(Lane *lane, int64 round)
 {
     Stream *stream = lane->stream;
-    int64 due_us = (round + 1) * ROUND_US + lane->booking.starts_us % ROUND_US + DUE_WITHIN_US;
+    int64 due_us =
+        lane->booking.starts_us + (round - lane->booking.first_round) * ROUND_US + DUE_WITHIN_US;
     int64 behind = has_read_all(lane) ? 0 : rounds_behind(lane, round);
 
     if (round >= end_round(lane) || behind % lane->booking.cycle != 0)
@@ -233,16 +234,10 @@ static Outlet *oldest_outlet(Stream *stream)
                                             : dlist_head_element(Outlet, node, &stream->outlets);
 }
 
-static void move_to(Stream *stream, int64 position)
-{
-    if (position < stream_end(stream))
-        stream_skip_to(stream, script_step_at(stream->script, position));
-}
-
 static int64 cue(Stream *stream, Keyframe keyframe)
 {
     stream_withhold(stream);
-    move_to(stream, keyframe.offset);
+    stream_move_to(stream, keyframe.offset);
     stream_rewind(stream, keyframe.time_us / ROUND_US);
     return keyframe.offset;
 }
@@ -257,6 +252,7 @@ static void change_reader(Lane *lane, Reader reader)
 {
     stream_drop_outlets(lane->stream);
     lane->reader = reader;
+    lane->stream->has_one_viewer = reader == READER_VIEWER;
     report_progress(lane);
 }
 
@@ -326,7 +322,7 @@ Stream *lane_admit_segment(Lane *lane, Segment segment)
     if (outlet_count == MOST_SEGMENTS_AT_ONCE)
         oldest_outlet(stream)->drop(oldest_outlet(stream));
     else if (outlet_count == 0)
-        move_to(stream, segment.offset);
+        stream_move_to(stream, segment.offset);
     stream_release_as_read(
         stream, outlet_count == 0 && !follows_on ? limit_for_first(stream, segment) : NO_LIMIT);
     return stream;
@@ -391,7 +387,7 @@ static void run_round(Lane *lane, int64 round)
     {
         if (lane->reader == READER_VIEWER)
             steer_viewer(lane, outlet);
-        move_to(stream, outlet != NULL ? outlet->position : stream->left_at);
+        stream_move_to(stream, outlet != NULL ? outlet->position : stream->left_at);
         read_if_in_phase(lane, round);
         if (lane->reader == READER_VIEWER && outlet != NULL && stream->pacing == PACING_WITHHELD &&
             !lane->booking.paused && !lane->seeking)

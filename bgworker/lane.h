@@ -2,8 +2,8 @@
  * Lanes: the streams of on-demand requests.
  *
  * A lane is booked for somewhat longer than its script, and repeats itself every `cycle` rounds:
- * on striped disks it is one phase of their rotation. So any round's steps can be read a whole
- * number of cycles earlier or later than they would be on time, whenever the buffer has room.
+ * it is one phase of the rotation of its disks and regions. So any round's steps can be read a
+ * whole number of cycles earlier or later than they would be on time, whenever the buffer has room.
  * A viewer who comes late, pauses or seeks therefore just lets booked reads go by.
  *
  * A request has one reader at a time. A newcomer takes over, since players often connect twice.

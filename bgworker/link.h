@@ -95,7 +95,7 @@ static inline const BookedPart *booked_parts(const Booking *booking)
     return (const BookedPart *)(booking + 1);
 }
 
-/* The state of a request, or something that happened to a showing or on a channel. */
+/* The state of a request, or something that happened to a showing, a channel or a disk. */
 typedef struct Report
 {
     BookingKind kind;
@@ -107,6 +107,11 @@ typedef struct Report
     int64 late_units;
     char status[16];
     char reason[REASON_BYTES];
+
+    /* A report that names a volume is about no booking. */
+    int32 volume;
+    int64 measured_us;
+    int64 modelled_us;
 } Report;
 
 typedef struct Message

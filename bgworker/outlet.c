@@ -59,4 +59,6 @@ void outlet_advance(Outlet *outlet, int64 bytes)
 {
     outlet->position += bytes;
     outlet->stream->figures.bytes_sent += bytes;
+    if (outlet->stream->has_one_viewer)
+        stream_forget_before(outlet->stream, outlet->position);
 }

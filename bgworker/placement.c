@@ -15,13 +15,6 @@ typedef struct PackedHeader
     Size units_size;
 } PackedHeader;
 
-Layout layout_named(const char *name)
-{
-    if (strcmp(name, "clustered") == 0)
-        return LAYOUT_CLUSTERED;
-    return strcmp(name, "fine") == 0 ? LAYOUT_FINE : LAYOUT_COARSE;
-}
-
 VolumeSpec *fetch_volumes(ArrayType *ids, int *count)
 {
     SPITupleTable *rows = query("SELECT * FROM reel.volume_specs($1)",
@@ -38,6 +31,10 @@ VolumeSpec *fetch_volumes(ArrayType *ids, int *count)
         strlcpy(spec->folder, row_text(rows, row, 4), sizeof(spec->folder));
         spec->model =
             (DiskModel){row_int64(rows, row, 5), row_int64(rows, row, 6), row_int64(rows, row, 7)};
+        spec->discipline =
+            discipline_of((Technique)row_int32(rows, row, 8), row_int32(rows, row, 9),
+                          row_int32(rows, row, 10), row_int32(rows, row, 11));
+        spec->fine_grain = row_bool(rows, row, 12);
     }
     *count = (int)rows->numvals;
     return specs;
@@ -52,14 +49,19 @@ void placement_pack(int64 id, StringInfo packed)
 {
     SPITupleTable *found = query("SELECT * FROM reel.placement_spec($1)", int8_parameter(id));
     SPITupleTable *extents = query("SELECT * FROM reel.extent_specs($1)", int8_parameter(id));
-    bytea *index = DatumGetByteaPP(row_datum(found, 0, 6));
-    bytea *units = DatumGetByteaPP(row_datum(found, 0, 7));
+    bytea *index = DatumGetByteaPP(row_datum(found, 0, 9));
+    bytea *units = DatumGetByteaPP(row_datum(found, 0, 10));
     int width;
-    VolumeSpec *volumes = fetch_volumes(DatumGetArrayTypeP(row_datum(found, 0, 2)), &width);
+    VolumeSpec *volumes = fetch_volumes(DatumGetArrayTypeP(row_datum(found, 0, 1)), &width);
     PackedHeader header = {
         .id = id,
-        .geometry = {layout_named(row_text(found, 0, 1)), width, row_int32(found, 0, 3),
-                     row_int32(found, 0, 4), row_int32(found, 0, 5)},
+        .geometry = {.width = width,
+                     .cluster_size = row_int32(found, 0, 2),
+                     .columns = row_int32(found, 0, 3),
+                     .stride = row_int32(found, 0, 4),
+                     .unit_count = row_int32(found, 0, 5),
+                     .regions = {row_int32(found, 0, 6), row_int32(found, 0, 7)},
+                     .first_turn = row_int32(found, 0, 8)},
         .extent_count = (int32)extents->numvals,
         .index_size = VARSIZE_ANY_EXHDR(index),
         .units_size = VARSIZE_ANY_EXHDR(units),
@@ -109,7 +111,8 @@ Placement *placement_in_memory(const char *index, Size index_size, const char *b
 
     placement->packed = memcpy(palloc(index_size + size), index, index_size);
     placement->bytes = memcpy(placement->packed + index_size, bytes, size);
-    placement->map.geometry = (Geometry){LAYOUT_CLUSTERED, 0, 1, 1, 1};
+    placement->map.geometry = plain_geometry(1, 1);
+    placement->map.geometry.width = 0;
     placement->map.units = palloc0(sizeof(Unit));
     placement->map.units[0].size = (int64)size;
     if (media_index_open(&placement->index, placement->packed, index_size) &&

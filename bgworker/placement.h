@@ -21,10 +21,9 @@ typedef struct Placement
     char *packed;
 } Placement;
 
-/* These three read the tables, and need SPI. A NULL list of ids means every volume. */
+/* These two read the tables, and need SPI. A NULL list of ids means every volume. */
 VolumeSpec *fetch_volumes(ArrayType *ids, int *count);
 void placement_pack(int64 id, StringInfo packed);
-Layout layout_named(const char *name);
 
 /* Copies the bytes. NULL if the rows that they came from do not agree with each other. */
 Placement *placement_unpack(const char *packed, Size size);

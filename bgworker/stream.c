@@ -77,8 +77,8 @@ static void free_if_idle(Stream *stream)
 
 static void free_unit(HeldUnit *held)
 {
-    held->stream->figures.memory -= held->buffer->page_count * PAGE_BYTES;
-    pool_return(pool, held->buffer);
+    held->stream->figures.memory -= buffer_promised_bytes(held->buffer);
+    pool_return(held->buffer);
     source_release(held->source);
     pfree(held);
 }
@@ -222,16 +222,19 @@ static void on_piece_read(DiskJob *job)
 static void read_piece(HeldUnit *held, const Piece *piece, bool booked)
 {
     Disk *disk = held->source->disks[piece->strip];
-    int most_parts = (int)pages_for(piece->size) + 1;
-    DiskJob *job = palloc(sizeof(DiskJob) + most_parts * sizeof(struct iovec));
+    const BoardStream *figures = &held->stream->figures;
+    DiskJob *job = palloc(sizeof(DiskJob) + job_parts_for(piece->size) * sizeof(struct iovec));
 
+    /* The showings of a program share a slot, so that those which touch are still one read. */
     *job = (DiskJob){.kind = JOB_READ,
                      .start = piece->start,
                      .size = piece->size,
+                     .needed_us = held->due_us - DUE_WITHIN_US,
+                     .slot = figures->kind == BOOKING_REQUEST ? figures->subject : 0,
+                     .buffer = held->buffer,
+                     .buffer_offset = piece->unit_offset,
                      .done = on_piece_read,
                      .context = held};
-    job->part_count =
-        buffer_parts(held->buffer, piece->unit_offset, piece->size, job->parts, most_parts);
     if (booked)
         disk_add_to_sweep(disk, job);
     else
@@ -245,6 +248,7 @@ static void read_unit(HeldUnit *held, bool booked)
 
     if (placement->bytes != NULL)
     {
+        buffer_occupy(held->buffer, 0, placement->index.size);
         buffer_fill(held->buffer, placement->bytes, placement->index.size);
         finish_piece(held, 0);
         return;
@@ -268,7 +272,7 @@ Step stream_next_step(const Stream *stream)
 bool stream_read_next(Stream *stream, int64 due_us, bool booked)
 {
     Step step = stream_next_step(stream);
-    PoolBuffer *buffer = pool_take(pool, step_memory(step));
+    PoolBuffer *buffer = pool_promise(pool, step_memory(step));
     HeldUnit *held;
 
     if (buffer == NULL)
@@ -285,17 +289,17 @@ bool stream_read_next(Stream *stream, int64 due_us, bool booked)
                        .splice = step.part->splice,
                        .buffer = buffer,
                        .due_us = due_us,
-                       .pieces_unread = pieces_per_unit(&step.part->map->geometry)};
+                       .pieces_unread = step.part->map->geometry.cluster_size};
     held->splice.near_us = step.unit * ROUND_US * step.part->map->geometry.stride;
     dlist_push_tail(&stream->units, &held->node);
     stream->reading_count++;
-    stream->figures.memory += buffer->page_count * PAGE_BYTES;
+    stream->figures.memory += buffer_promised_bytes(buffer);
     read_unit(held, booked);
     return true;
 }
 
 /* NULL if none is held. */
-static const HeldUnit *oldest_unit(const Stream *stream)
+static HeldUnit *oldest_unit(const Stream *stream)
 {
     dlist_head *units = unconstify(dlist_head *, &stream->units);
 
@@ -329,6 +333,43 @@ void stream_skip_to(Stream *stream, int64 step)
     stream->released = stream_start(stream);
     if (step < stream->script->step_count)
         stream->next_round = script_step(stream->script, step).round;
+}
+
+void stream_move_to(Stream *stream, int64 position)
+{
+    if (position >= stream_end(stream))
+        return;
+
+    /* A unit that has given up pages has to be read again for what was on them. */
+    if (position < stream_start(stream))
+        drop_steps(stream, 0, PG_INT64_MAX);
+    stream_skip_to(stream, script_step_at(stream->script, position));
+}
+
+static void give_up_pages(HeldUnit *held, int64 position)
+{
+    int64 *memory = &held->stream->figures.memory;
+    int64 sent = position - held->offset;
+
+    held->offset += sent;
+    held->skipped += sent;
+    held->size -= sent;
+    *memory -= buffer_promised_bytes(held->buffer);
+    buffer_give_up(held->buffer, held->skipped);
+    *memory += buffer_promised_bytes(held->buffer);
+}
+
+void stream_forget_before(Stream *stream, int64 position)
+{
+    HeldUnit *held;
+
+    while ((held = oldest_unit(stream)) != NULL && held->ready && held->offset < position)
+        if (held->offset + held->size <= position)
+            drop_steps(stream, held->step, held->step + 1);
+        else if (disk_spec(held->source->disks[0])->fine_grain)
+            give_up_pages(held, position);
+        else
+            break;
 }
 
 void stream_fit_script(Stream *stream)

@@ -57,6 +57,7 @@ struct Stream
     dlist_head outlets; /* oldest first */
     int64 left_at;      /* the position of the outlet that was last detached */
     int64 left_us;
+    bool has_one_viewer; /* so what has been sent is not needed again */
 
     dlist_node node;
     bool closed;
@@ -84,6 +85,12 @@ int64 stream_end(const Stream *stream);
 
 /* Drops the steps before one. If that is neither held nor next, all go and reading moves to it. */
 void stream_skip_to(Stream *stream, int64 step);
+
+/* Skips to the step that holds a byte, unless that is the end. */
+void stream_move_to(Stream *stream, int64 position);
+
+/* Gives back the units before a released byte; under fine-grain sharing, the pages. */
+void stream_forget_before(Stream *stream, int64 position);
 
 /* Drops what lies past the end of a script that has been truncated, beyond what is released. */
 void stream_fit_script(Stream *stream);

@@ -68,10 +68,10 @@ static Script script_from(FunctionCallInfo fcinfo)
 static int32 cycle_of(const Script *script)
 {
     const Geometry *first = &script->parts[0].map->geometry;
-    int32 cycle = column_step(first) * first->stride;
+    int32 cycle = cluster_count(first) * first->stride;
 
     for (int32 i = 1; i < script->part_count; i++)
-        if (column_step(&script->parts[i].map->geometry) != cycle)
+        if (cluster_count(&script->parts[i].map->geometry) != cycle)
             return 1;
     return cycle;
 }
@@ -80,11 +80,12 @@ static void add_step(HTAB *needs, Step step, int32 cycle)
 {
     const Placement *placement = step.part->source;
 
-    for (int32 i = 0; i < pieces_per_unit(&placement->map.geometry); i++)
+    for (int32 i = 0; i < placement->map.geometry.cluster_size; i++)
     {
         Piece piece = piece_of(placement, step.unit, i);
         const VolumeSpec *volume = &placement->volumes[piece.strip];
         int32 key[2] = {volume->id, (int32)(step.round % cycle)};
+        DiskModel model = booking_model(&volume->discipline, &volume->model, false);
         bool known;
         Need *need = hash_search(needs, key, HASH_ENTER, &known);
 
@@ -93,7 +94,7 @@ static void add_step(HTAB *needs, Step step, int32 cycle)
         if (!known || need->round != step.round)
             need->in_round_ns = 0;
         need->round = step.round;
-        need->in_round_ns += disk_read_ns(&volume->model, piece.size);
+        need->in_round_ns += disk_read_ns(&model, piece.size);
         need->most_ns = Max(need->most_ns, need->in_round_ns);
     }
 }

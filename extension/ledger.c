@@ -7,6 +7,7 @@
 #include "extension/demands.h"
 #include "extension/planning_workspace.h"
 #include "extension/results.h"
+#include "extension/scheduling/arithmetic.h"
 #include "extension/server.h"
 #include "storage/disk/pool.h"
 
@@ -51,6 +52,18 @@ static Resource *resources_used(Demands wanted, ArrayType *ids, ArrayType *capac
     return resources;
 }
 
+/* The demands begin in round `since`, and may be delayed into any round of the wanted turn. */
+static Delays delays_from(FunctionCallInfo fcinfo, int64 since)
+{
+    int64 stride = Max(PG_GETARG_INT32(5), 1);
+    int64 cycle = stride * Max(PG_GETARG_INT32(6), 1);
+
+    return (Delays){.longest = Max(Min(PG_GETARG_INT64(4), TIMELINE_LARGEST), 0),
+                    .cycle = cycle,
+                    .phase = floor_mod(since - stride * PG_GETARG_INT32(7), cycle),
+                    .open = stride};
+}
+
 Datum reel_first_fit(PG_FUNCTION_ARGS)
 {
     Demands wanted = demands_from(PG_GETARG_ARRAYTYPE_P(0));
@@ -72,8 +85,7 @@ Datum reel_first_fit(PG_FUNCTION_ARGS)
     check_span(since, until, resource_count);
 
     fit = timeline_first_fit(&backend_workspace, wanted, demands_from(PG_GETARG_ARRAYTYPE_P(1)),
-                             resources, resource_count,
-                             Max(Min(PG_GETARG_INT64(4), TIMELINE_LARGEST), 0));
+                             resources, resource_count, delays_from(fcinfo, since));
     return result_row(fcinfo,
                       (Datum[]){Int64GetDatum(fit.delay), Int32GetDatum(fit.resource),
                                 Int64GetDatum(fit.missing)},

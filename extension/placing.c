@@ -5,7 +5,6 @@
 
 #include "miscadmin.h"
 #include "utils/builtins.h"
-#include "utils/fmgrprotos.h"
 
 #include "bgworker/delivery/hls.h"
 #include "bgworker/progress.h"
@@ -38,7 +37,7 @@ static int64 largest_piece(const UnitMap *map)
 /* With the padding of every piece. */
 static int64 largest_unit(const UnitMap *map)
 {
-    return largest_piece(map) * pieces_per_unit(&map->geometry);
+    return largest_piece(map) * map->geometry.cluster_size;
 }
 
 static void open_index(Placement *placement, Datum rendition)
@@ -65,19 +64,38 @@ static int64 read_ahead_for(const Placement *placement)
                      0, 1);
 }
 
+static Parameter layout_parameter(FunctionCallInfo fcinfo)
+{
+    return (Parameter){get_fn_expr_argtype(fcinfo->flinfo, 1), PG_GETARG_DATUM(1), false};
+}
+
+/* Placements begin at different turns, so that no region is fuller or busier than the others. */
+static void follow_regions(Placement *placement)
+{
+    Geometry *geometry = &placement->map.geometry;
+    const Discipline *discipline = &placement->volumes[0].discipline;
+    bool can_follow =
+        geometry->columns == geometry->unit_count && geometry->stride == discipline->stride;
+
+    geometry->regions = can_follow ? discipline->regions : ONE_REGION;
+    geometry->first_turn = (int32)(placement->id % geometry->regions.turns);
+}
+
 static void cut_units(Placement *placement, FunctionCallInfo fcinfo)
 {
     Geometry *geometry = &placement->map.geometry;
     ArrayType *ids = PG_GETARG_ARRAYTYPE_P(2);
 
     placement->volumes = fetch_volumes(ids, &geometry->width);
-    geometry->layout =
-        layout_named(DatumGetCString(DirectFunctionCall1(enum_out, PG_GETARG_DATUM(1))));
+    geometry->cluster_size =
+        row_int32(query("SELECT reel.cluster_size_for($1, $2)", layout_parameter(fcinfo),
+                        {INT4ARRAYOID, PointerGetDatum(ids), false}),
+                  0, 1);
     geometry->columns = PG_ARGISNULL(3) ? PG_INT32_MAX : PG_GETARG_INT32(3);
     geometry->stride = PG_GETARG_INT32(4);
 
     if (geometry->width != ArrayGetNItems(ARR_NDIM(ids), ARR_DIMS(ids)) || geometry->width < 1 ||
-        geometry->width > (geometry->layout == LAYOUT_CLUSTERED ? 1 : MOST_STRIPS))
+        geometry->width > MOST_STRIPS || geometry->cluster_size < 1)
         ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
                 errmsg("a placement needs one volume if clustered, and otherwise 1 to %d distinct "
                        "ones",
@@ -89,6 +107,7 @@ static void cut_units(Placement *placement, FunctionCallInfo fcinfo)
 
     geometry->unit_count = units_in_rendition(&placement->index, geometry->stride);
     geometry->columns = Min(geometry->columns, geometry->unit_count);
+    follow_regions(placement);
     placement->map.units = palloc(geometry->unit_count * sizeof(Unit));
     unit_map_cut(&placement->map, &placement->index, read_ahead_for(placement));
 
@@ -147,17 +166,19 @@ static void insert_placement(const Placement *placement, FunctionCallInfo fcinfo
 
     SET_VARSIZE(units, size);
     unit_map_store(map, (uint8 *)VARDATA(units));
-    (void)query("INSERT INTO reel.placements VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, "
-                "$12, $13)",
-                int8_parameter(placement->id), int8_parameter(PG_GETARG_INT64(0)),
-                {get_fn_expr_argtype(fcinfo->flinfo, 1), PG_GETARG_DATUM(1), false},
-                {INT4ARRAYOID, PG_GETARG_DATUM(2), false}, int8_parameter(map->geometry.columns),
-                int8_parameter(map->geometry.stride), int8_parameter(map->geometry.unit_count),
-                int8_parameter(largest_piece(map)), int8_parameter(unit_memory),
-                int8_parameter(Max(peak_memory(placement) - 2 * unit_memory, 0)),
-                int8_parameter(read_ahead_units(placement)),
-                int8_parameter(hls_window_rounds(placement->index.longest_segment_us)),
-                {BYTEAOID, PointerGetDatum(units), false});
+    (void)query(
+        "INSERT INTO reel.placements VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, "
+        "$12, $13, $14, $15, $16, $17)",
+        int8_parameter(placement->id), int8_parameter(PG_GETARG_INT64(0)), layout_parameter(fcinfo),
+        {INT4ARRAYOID, PG_GETARG_DATUM(2), false}, int8_parameter(map->geometry.columns),
+        int8_parameter(map->geometry.stride), int8_parameter(map->geometry.unit_count),
+        int8_parameter(largest_piece(map)), int8_parameter(unit_memory),
+        int8_parameter(Max(peak_memory(placement) - 2 * unit_memory, 0)),
+        int8_parameter(read_ahead_units(placement)),
+        int8_parameter(hls_window_rounds(placement->index.longest_segment_us)),
+        {BYTEAOID, PointerGetDatum(units), false}, int8_parameter(map->geometry.cluster_size),
+        int8_parameter(map->geometry.regions.count), int8_parameter(map->geometry.regions.turns),
+        int8_parameter(map->geometry.first_turn));
 }
 
 /* Bytes that are to be written to one range of a volume. */
@@ -194,18 +215,18 @@ static void gather_piece(Gathered *gathered, const Unit *unit, Piece piece)
 static void write_strip(const Placement *placement, int32 strip)
 {
     const Geometry *geometry = &placement->map.geometry;
-    int32 piece_number = geometry->layout == LAYOUT_FINE ? strip : 0;
     Gathered gathered = {.volume = &placement->volumes[strip],
                          .bytes = palloc(Max(largest_piece(&placement->map), WRITE_BYTES))};
 
-    for (int32 column = first_column_on(geometry, strip); column < geometry->columns;
-         column += column_step(geometry))
-        for (int32 unit = column; unit < geometry->unit_count; unit += geometry->columns)
-        {
-            CHECK_FOR_INTERRUPTS();
-            gather_piece(&gathered, &placement->map.units[unit],
-                         piece_of(placement, unit, piece_number));
-        }
+    for (int32 region = 0; region < geometry->regions.count; region++)
+        for (int32 column = first_column_in(geometry, strip, region); column < geometry->columns;
+             column = next_column_in_region(geometry, column))
+            for (int32 unit = column; unit < geometry->unit_count; unit += geometry->columns)
+            {
+                CHECK_FOR_INTERRUPTS();
+                gather_piece(&gathered, &placement->map.units[unit],
+                             piece_of(placement, unit, strip % geometry->cluster_size));
+            }
     write_gathered(&gathered);
     pfree(gathered.bytes);
 
@@ -226,8 +247,8 @@ Datum reel_place_spool(PG_FUNCTION_ARGS)
 
     SPI_connect();
     open_index(&placement, PG_GETARG_DATUM(0));
-    cut_units(&placement, fcinfo);
     placement.id = row_int64(query_with("SELECT nextval('reel.placements_id_seq')", NULL, 0), 0, 1);
+    cut_units(&placement, fcinfo);
     checksum_units(&placement);
     insert_placement(&placement, fcinfo);
 

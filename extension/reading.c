@@ -41,7 +41,7 @@ Piece piece_of(const Placement *placement, int32 unit, int32 number)
 static char *read_unit(const Placement *placement, int32 number)
 {
     const Unit *unit = &placement->map.units[number];
-    int32 piece_count = pieces_per_unit(&placement->map.geometry);
+    int32 piece_count = placement->map.geometry.cluster_size;
     char *bytes = palloc(unit_map_piece_size(&placement->map, number) * piece_count);
 
     for (int32 i = 0; i < piece_count; i++)

@@ -5,6 +5,9 @@
 #include "access/htup_details.h"
 #include "funcapi.h"
 #include "utils/timestamp.h"
+#include "utils/typcache.h"
+
+#include "storage/disk/model.h"
 
 static inline Datum result_row(FunctionCallInfo fcinfo, Datum *values, bool *nulls)
 {
@@ -21,6 +24,16 @@ static inline Datum interval_datum(int64 us)
 
     span->time = us;
     return IntervalPGetDatum(span);
+}
+
+/* `type` is that of reel.disk_model. */
+static inline Datum model_datum(const DiskModel *model, Oid type)
+{
+    Datum values[] = {Int64GetDatum(model->transfer_rate), interval_datum(model->seek_us),
+                      interval_datum(model->latency_us)};
+    bool nulls[lengthof(values)] = {false};
+
+    return HeapTupleGetDatum(heap_form_tuple(lookup_rowtype_tupdesc_copy(type, -1), values, nulls));
 }
 
 #endif

@@ -89,7 +89,7 @@ static bool choose_extents(Placement *placement, Ranges *taken)
     Size most = 0;
 
     for (int strip = 0; strip < map->geometry.width; strip++)
-        most += taken[strip].count + 1;
+        most += taken[strip].count + map->geometry.regions.count;
     map->extents = palloc(most * sizeof(Extent));
     map->extent_count = 0;
     for (int strip = 0; strip < map->geometry.width; strip++)

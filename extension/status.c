@@ -10,6 +10,7 @@
 
 PG_FUNCTION_INFO_V1(reel_stream_status);
 PG_FUNCTION_INFO_V1(reel_disk_status);
+PG_FUNCTION_INFO_V1(reel_round_times);
 PG_FUNCTION_INFO_V1(reel_pool_status);
 
 static const Board *current_board(void)
@@ -69,6 +70,7 @@ Datum reel_disk_status(PG_FUNCTION_ARGS)
             Int64GetDatum(status->reads),
             Int64GetDatum(status->bytes_read),
             Int64GetDatum(status->overruns),
+            BoolGetDatum(!status->health.is_slow),
             BoolGetDatum(status->direct),
             BoolGetDatum(status->io_uring),
             CStringGetTextDatum(volume_strerror(status->error)),
@@ -77,6 +79,27 @@ Datum reel_disk_status(PG_FUNCTION_ARGS)
 
         add_row(fcinfo, values, nulls);
     }
+    PG_RETURN_VOID();
+}
+
+Datum reel_round_times(PG_FUNCTION_ARGS)
+{
+    const Board *board = current_board();
+    const RoundTime *time;
+
+    InitMaterializedSRF(fcinfo, 0);
+    for (int i = 0; i < board->disk_count; i++)
+        for (int age = 0; (time = health_round(&board->disks[i].status.health, age)) != NULL; age++)
+        {
+            Datum values[] = {
+                Int32GetDatum(board->disks[i].volume),     Int64GetDatum(time->round),
+                interval_datum(time->measured_us),         interval_datum(time->modelled_us),
+                BoolGetDatum(round_keeps_to_model(*time)),
+            };
+            bool nulls[lengthof(values)] = {false};
+
+            add_row(fcinfo, values, nulls);
+        }
     PG_RETURN_VOID();
 }
 

@@ -11,7 +11,6 @@
 #include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/memutils.h"
-#include "utils/typcache.h"
 #include "utils/uuid.h"
 
 #include "extension/arguments.h"
@@ -22,23 +21,7 @@
 #define SMALLEST_VOLUME_BYTES (INT64_C(64) * 1024)
 #define LARGEST_VOLUME_BYTES (INT64_C(1) << 50)
 
-PG_FUNCTION_INFO_V1(reel_read_ns);
-PG_FUNCTION_INFO_V1(reel_budget_ns);
 PG_FUNCTION_INFO_V1(reel_create_volume);
-
-Datum reel_read_ns(PG_FUNCTION_ARGS)
-{
-    DiskModel model = disk_model_from(PG_GETARG_HEAPTUPLEHEADER(0), ROUND_US);
-
-    PG_RETURN_INT64(disk_read_ns(&model, Max(PG_GETARG_INT64(1), 0)));
-}
-
-Datum reel_budget_ns(PG_FUNCTION_ARGS)
-{
-    DiskModel model = disk_model_from(PG_GETARG_HEAPTUPLEHEADER(0), ROUND_US);
-
-    PG_RETURN_INT64(disk_budget_ns(&model, ROUND_US));
-}
 
 /* What the open transaction has made, and a rollback must remove. */
 typedef struct NewVolume
@@ -164,15 +147,6 @@ static DiskModel measure(NewVolume *made)
                 errmsg("could not measure the disk of \"%s\"", made->spec.folder),
                 errdetail("%s.", volume_strerror(error)));
     return model;
-}
-
-static Datum model_datum(const DiskModel *model, Oid type)
-{
-    Datum values[] = {Int64GetDatum(model->transfer_rate), interval_datum(model->seek_us),
-                      interval_datum(model->latency_us)};
-    bool nulls[lengthof(values)] = {false};
-
-    return HeapTupleGetDatum(heap_form_tuple(lookup_rowtype_tupdesc_copy(type, -1), values, nulls));
 }
 
 Datum reel_create_volume(PG_FUNCTION_ARGS)

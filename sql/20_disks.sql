@@ -9,12 +9,24 @@ CREATE TYPE reel.arrangement AS ENUM ('matrix', 'conventional');
 COMMENT ON TYPE reel.arrangement IS
     'Units that a program reads in one round lie side by side, or units lie in playing order.';
 
+CREATE TYPE reel.technique AS ENUM ('simple', 'gss', 'rebeca', 'oreo', 'oreo_gss');
+COMMENT ON TYPE reel.technique IS 'How a disk''s seeks are kept short: by groups, regions or both.';
+
+CREATE TYPE reel.grain AS ENUM ('coarse', 'fine');
+COMMENT ON TYPE reel.grain IS 'Memory goes back to the pool unit by unit, or page by page.';
+
 CREATE TABLE reel.disk_arrays (
     name text PRIMARY KEY CHECK (name <> ''),
     layout reel.layout NOT NULL DEFAULT 'coarse',
     arrangement reel.arrangement NOT NULL DEFAULT 'matrix',
     block_size bigint CHECK (block_size BETWEEN 4096 AND 67108864),
-    read_ahead bigint CHECK (read_ahead BETWEEN 0 AND 268435456)
+    read_ahead bigint CHECK (read_ahead BETWEEN 0 AND 268435456),
+    technique reel.technique NOT NULL DEFAULT 'gss',
+    round interval NOT NULL DEFAULT '1 s',
+    groups int,
+    regions int NOT NULL DEFAULT 1,
+    sharing reel.grain NOT NULL DEFAULT 'coarse',
+    cluster_size int NOT NULL DEFAULT 1
 );
 COMMENT ON TABLE reel.disk_arrays IS 'Groups of disks, and how clips are laid out on each.';
 COMMENT ON COLUMN reel.disk_arrays.arrangement IS 'For the clips of programs.';
@@ -22,6 +34,11 @@ COMMENT ON COLUMN reel.disk_arrays.block_size IS
     'If set, a slow clip is read up to this many bytes at a time, once every few rounds.';
 COMMENT ON COLUMN reel.disk_arrays.read_ahead IS
     'The bytes that a clip placed from now on may be read ahead by, to even out its peaks.';
+COMMENT ON COLUMN reel.disk_arrays.round IS 'For how long a unit plays, in whole seconds.';
+COMMENT ON COLUMN reel.disk_arrays.groups IS 'The sweeps in a round. NULL is one a second.';
+COMMENT ON COLUMN reel.disk_arrays.regions IS 'The equal ranges that each volume is cut into.';
+COMMENT ON COLUMN reel.disk_arrays.cluster_size IS
+    'In the coarse layout, the disks that each unit is split over.';
 
 CREATE TABLE reel.volumes (
     id serial PRIMARY KEY,
@@ -62,6 +79,22 @@ COMMENT ON FUNCTION reel.budget_ns IS 'The nanoseconds of a round that reads may
 -- A model may be tuned with UPDATE, and the streamer divides by its rate.
 ALTER TABLE reel.volumes ADD CONSTRAINT model_is_usable CHECK (reel.budget_ns(model) > 0);
 
+CREATE FUNCTION reel.costs_under(model reel.disk_model, technique text, groups int, regions int,
+                                 OUT anywhere reel.disk_model, OUT in_region reel.disk_model,
+                                 OUT budgets bigint[])
+    IMMUTABLE STRICT PARALLEL SAFE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_costs_under';
+COMMENT ON FUNCTION reel.costs_under IS
+    'Models that include a technique''s seeks, with so many groups a second. See technique.h.';
+
+CREATE VIEW reel.volume_costs AS
+SELECT v.id, v.disk_array, v.disk, c.anywhere, c.in_region, c.budgets
+FROM reel.volumes AS v JOIN reel.disk_arrays AS a ON a.name = v.disk_array,
+     reel.costs_under(v.model, a.technique::text,
+                      coalesce(a.groups / reel.rounds_in(a.round), 1)::int, a.regions) AS c;
+COMMENT ON VIEW reel.volume_costs IS 'What admission takes each volume for.';
+COMMENT ON COLUMN reel.volume_costs.budgets IS
+    'The nanoseconds that reads may fill by the end of each subcycle. The last is the round''s.';
+
 CREATE FUNCTION reel.create_volume(INOUT path text, identity uuid, INOUT capacity bigint,
                                    INOUT model reel.disk_model)
     LANGUAGE C AS 'MODULE_PATHNAME', 'reel_create_volume';
@@ -97,6 +130,12 @@ BEGIN
     FROM reel.volumes AS v WHERE v.disk_array = disk_array
     RETURNING * INTO volume;
 
+    IF volume.id NOT IN (SELECT m.volume FROM reel.clusters AS m) THEN
+        RAISE NOTICE USING
+            MESSAGE = format('disk %s of array "%s" is a spare for now', volume.disk, disk_array),
+            DETAIL = 'Clips go round whole clusters, whose number shares no factor with the turns '
+                     'of the regions.';
+    END IF;
     PERFORM reel.announce('disk.added', volume.id,
                           jsonb_build_object('disk_array', disk_array, 'disk', volume.disk));
     RETURN volume;

@@ -84,15 +84,21 @@ CREATE TABLE reel.placements (
     read_ahead_units int NOT NULL,
     hls_rounds int NOT NULL,
     units bytea NOT NULL,
+    cluster_size int NOT NULL,
+    regions int NOT NULL,
+    turns int NOT NULL,
+    first_turn int NOT NULL,
     breaks_rotation boolean NOT NULL GENERATED ALWAYS AS (
-        layout = 'coarse' AND columns < unit_count AND columns % cardinality(volumes) <> 0) STORED,
+        columns < unit_count AND columns % (cardinality(volumes) / cluster_size) <> 0) STORED,
     is_whole boolean NOT NULL DEFAULT true
 );
 CREATE INDEX ON reel.placements (rendition);
 COMMENT ON TABLE reel.placements IS
     'A rendition cut into units and laid out on volumes.';
 COMMENT ON COLUMN reel.placements.volumes IS
-    'In order of rotation. In the coarse layout, column j is on the one at j modulo their count.';
+    'In order of rotation, cluster after cluster. Columns go round the clusters.';
+COMMENT ON COLUMN reel.placements.turns IS 'The columns after which the order of regions repeats.';
+COMMENT ON COLUMN reel.placements.first_turn IS 'Where in that order column zero lies.';
 COMMENT ON COLUMN reel.placements.columns IS
     'Unit u is in column u modulo this. It equals unit_count in a conventional placement.';
 COMMENT ON COLUMN reel.placements.stride IS 'The rounds for which one unit plays.';

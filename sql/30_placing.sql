@@ -22,24 +22,31 @@ $$;
 COMMENT ON FUNCTION reel.copy_placement IS
     'Lays a rendition out again; NULL columns is conventional. Gives NULL if space is lacking.';
 
+-- A spare disk is in no cluster, and then the rotation begins with the first.
+CREATE FUNCTION reel.rotation_from(volume int, layout reel.layout) RETURNS int[]
+    STABLE LANGUAGE sql AS $$
+    SELECT array_agg(m.volume ORDER BY m.cluster < first.cluster, m.disk)
+    FROM reel.volumes AS v
+    JOIN reel.clusters AS m ON m.disk_array = v.disk_array
+    LEFT JOIN reel.clusters AS first ON first.volume = v.id
+    WHERE v.id = $1 AND (layout <> 'clustered' OR m.volume = v.id)
+$$;
+COMMENT ON FUNCTION reel.rotation_from IS 'The volumes of a placement that begins on one''s cluster.';
+
 -- The emptiest disk comes first: a clustered clip lies there, and a rotation begins there.
 CREATE FUNCTION reel.volumes_for(disk_array reel.disk_arrays) RETURNS int[]
     STABLE LANGUAGE sql AS $$
-    WITH members AS (
-        SELECT v.id, v.disk, s.free
-        FROM reel.volumes AS v JOIN reel.volume_space AS s ON s.volume = v.id
-        WHERE v.disk_array = $1.name),
-    emptiest AS (SELECT disk FROM members ORDER BY free DESC, disk LIMIT 1)
-    SELECT array_agg(m.id ORDER BY m.disk < e.disk, m.disk)
-    FROM members AS m, emptiest AS e
-    WHERE $1.layout <> 'clustered' OR m.disk = e.disk
+    SELECT reel.rotation_from(volume, $1.layout)
+    FROM (SELECT volume FROM reel.clusters AS m JOIN reel.volume_space AS s USING (volume)
+          WHERE m.disk_array = $1.name ORDER BY s.free DESC, m.disk LIMIT 1) AS emptiest
 $$;
 COMMENT ON FUNCTION reel.volumes_for IS 'The volumes for a new placement, in order of rotation.';
 
 CREATE FUNCTION reel.stride_for(disk_array reel.disk_arrays, peak_rate bigint) RETURNS int
     IMMUTABLE LANGUAGE sql
     RETURN least(greatest(floor(disk_array.block_size * 8
-                                / (peak_rate * extract(epoch FROM reel.round_length()))), 1), 60);
+                                / (peak_rate * extract(epoch FROM reel.round_length()))),
+                          reel.rounds_in(disk_array.round)), 60);
 COMMENT ON FUNCTION reel.stride_for IS 'The rounds of a clip that fill one block of an array.';
 
 -- Striping takes a share of every disk, so a full disk would otherwise close its whole array.
@@ -49,6 +56,8 @@ DECLARE
     volumes int[] := reel.volumes_for(disk_array);
     fullest reel.volume_space;
     placement bigint;
+    size int;
+    before int;
 BEGIN
     WHILE placement IS NULL LOOP
         SELECT * INTO fullest FROM reel.volume_space AS s WHERE s.volume = ANY (volumes)
@@ -58,7 +67,10 @@ BEGIN
             placement := reel.place_spool(rendition.id, disk_array.layout, volumes, NULL,
                                           reel.stride_for(disk_array, rendition.peak_rate));
         END IF;
-        volumes := array_remove(volumes, fullest.volume);
+        size := CASE disk_array.layout WHEN 'fine' THEN 1
+                                       ELSE reel.cluster_size_for(disk_array.layout, volumes) END;
+        before := (array_position(volumes, fullest.volume) - 1) / size * size;
+        volumes := volumes[:before] || volumes[before + size + 1:];
     END LOOP;
     RETURN placement;
 END

@@ -12,9 +12,23 @@ CREATE FUNCTION reel.server_capacity(OUT memory bigint, OUT network bigint)
 COMMENT ON FUNCTION reel.server_capacity IS
     'The buffer pool in bytes and the network in bits a second.';
 
+-- A read that is needed by the end of one subcycle counts in that and in every later one. So it may
+-- use time that earlier ones leave, and no time is lost between them.
+CREATE FUNCTION reel.subcycle_resource(volume int, subcycle int, subcycles int) RETURNS int
+    IMMUTABLE PARALLEL SAFE LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN volume + ((subcycles - subcycle) << 24);
+END
+$$;
+COMMENT ON FUNCTION reel.subcycle_resource IS
+    'The id of a volume''s time up to the end of a subcycle, from 1. For the last it is the volume''s.';
+
 CREATE VIEW reel.resources (id, name, capacity) AS
-SELECT id, format('disk time on disk %s of array "%s"', disk, disk_array), reel.budget_ns(model)
-FROM reel.volumes
+SELECT reel.subcycle_resource(id, subcycle::int, cardinality(budgets)),
+       format('disk time on disk %s of array "%s"', disk, disk_array)
+           || CASE WHEN subcycle < cardinality(budgets) THEN ' by subcycle ' || subcycle ELSE '' END,
+       budget
+FROM reel.volume_costs, unnest(budgets) WITH ORDINALITY AS b (budget, subcycle)
 UNION ALL
 SELECT reel.memory_resource(), 'buffer memory (reel.buffer_pool)', (reel.server_capacity()).memory
 UNION ALL
@@ -139,9 +153,10 @@ $$;
 COMMENT ON FUNCTION reel.lock_ledger IS
     'Takes the turn to book, until the transaction ends. False if that takes longer than patience.';
 
+-- They may begin only in a round r for which (r / stride) mod turns is the given turn.
 CREATE FUNCTION reel.first_fit(wanted reel.demand[], booked reel.demand[], resources int[],
-                               capacities bigint[], longest_delay bigint,
-                               OUT delay bigint, OUT resource int, OUT missing bigint)
+                               capacities bigint[], longest_delay bigint, stride int, turns int,
+                               turn int, OUT delay bigint, OUT resource int, OUT missing bigint)
     IMMUTABLE STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_first_fit';
 COMMENT ON FUNCTION reel.first_fit IS
     'The least delay in rounds at which finite demands fit, or NULL; and what they lack undelayed.';
@@ -166,7 +181,8 @@ CREATE FUNCTION reel.booked(rounds int8range) RETURNS reel.demand[] STABLE LANGU
     RETURN ARRAY(SELECT r.demand FROM reel.reservations AS r WHERE r.rounds && booked.rounds);
 COMMENT ON FUNCTION reel.booked IS 'Every demand in the ledger that touches some rounds.';
 
-CREATE FUNCTION reel.find_room(wanted reel.demand[], longest_delay bigint,
+CREATE FUNCTION reel.find_room(wanted reel.demand[], longest_delay bigint, stride int DEFAULT 1,
+                               turns int DEFAULT 1, turn int DEFAULT 0,
                                OUT delay bigint, OUT resource int, OUT missing bigint)
     STABLE LANGUAGE plpgsql AS $$
 DECLARE
@@ -178,33 +194,53 @@ BEGIN
 
     SELECT fit.* INTO delay, resource, missing
     FROM reel.capacities AS c,
-         reel.first_fit(wanted, reel.booked(rounds), c.resources, c.amounts, longest_delay) AS fit;
+         reel.first_fit(wanted, reel.booked(rounds), c.resources, c.amounts, longest_delay,
+                        stride, turns, turn) AS fit;
 END
 $$;
 COMMENT ON FUNCTION reel.find_room IS
     'reel.first_fit against the ledger. Take reel.lock_ledger first.';
 
 -- Disks of one array may differ; a placement pays what its slowest one asks.
-CREATE FUNCTION reel.read_ns(volumes int[], bytes bigint)
+CREATE FUNCTION reel.read_ns(volumes int[], bytes bigint, keeps_to_regions boolean DEFAULT false)
     RETURNS bigint STABLE LANGUAGE plpgsql AS $$
 BEGIN
-    RETURN (SELECT max(reel.read_ns(v.model, bytes)) FROM reel.volumes AS v
-            WHERE v.id = ANY (volumes));
+    RETURN (SELECT max(reel.read_ns(CASE WHEN keeps_to_regions THEN v.in_region ELSE v.anywhere END,
+                                    bytes))
+            FROM reel.volume_costs AS v WHERE v.id = ANY (volumes));
 END
 $$;
-COMMENT ON FUNCTION reel.read_ns(int[], bigint) IS
+COMMENT ON FUNCTION reel.read_ns(int[], bigint, boolean) IS
     'The most that a read books on any of some volumes.';
 
 CREATE VIEW reel.placement_facts AS
 SELECT p.id, p.rendition, r.clip, v.disk_array, p.layout, p.volumes, p.columns, p.stride,
        p.unit_count, p.largest_read, p.unit_memory, p.read_ahead_memory, p.hls_rounds,
        p.breaks_rotation, r.peak_rate, r.size, c.length, reel.rounds_in(c.length) AS rounds,
-       r.is_original
+       r.is_original, p.cluster_size, cardinality(p.volumes) / p.cluster_size AS clusters, p.turns,
+       p.first_turn,
+       (p.regions, p.turns) = (a.regions, reel.turns(a.technique, a.regions))
+           AND (a.regions = 1 OR p.stride = reel.rounds_in(a.round)) AS follows_regions
 FROM reel.placements AS p
 JOIN reel.renditions AS r ON r.id = p.rendition
 JOIN reel.clips AS c ON c.id = r.clip
-JOIN reel.volumes AS v ON v.id = p.volumes[1];
+JOIN reel.volumes AS v ON v.id = p.volumes[1]
+JOIN reel.disk_arrays AS a ON a.name = v.disk_array;
 COMMENT ON VIEW reel.placement_facts IS 'All that the cost of playing a placement depends on.';
+
+-- With one cluster, all the disks are read together, and one demand says so.
+CREATE FUNCTION reel.rotations(p reel.placement_facts)
+    RETURNS TABLE (volumes int[], together boolean) IMMUTABLE LANGUAGE plpgsql ROWS 1 AS $$
+BEGIN
+    IF p.clusters = 1 OR p.cluster_size = 1 THEN
+        RETURN QUERY SELECT p.volumes, p.cluster_size > 1;
+    ELSE
+        RETURN QUERY SELECT array_agg(volume ORDER BY place), false
+        FROM unnest(p.volumes) WITH ORDINALITY AS v (volume, place) GROUP BY place % p.cluster_size;
+    END IF;
+END
+$$;
+COMMENT ON FUNCTION reel.rotations IS 'The volumes that each piece of a placement''s units goes round.';
 
 CREATE TABLE reel.changed_bookings (booking bigint NOT NULL);
 COMMENT ON TABLE reel.changed_bookings IS 'Bookings that the conductor has yet to hand over.';

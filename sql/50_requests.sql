@@ -125,14 +125,13 @@ CREATE FUNCTION reel.reject_for_waiting(request reel.requests, confirm_within in
 COMMENT ON FUNCTION reel.reject_for_waiting IS 'The answer when reel.lock_ledger has given up.';
 
 CREATE FUNCTION reel.book_lane(request_id bigint, lane reel.lane, parts reel.lane_part[],
-                               starts_at timestamptz)
+                               start reel.lane_start)
     RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     booking_id bigint;
 BEGIN
     INSERT INTO reel.bookings (request, first_round, rounds, cycle, memory, peak_rate)
-    VALUES (request_id, reel.round_at(starts_at) - 1, lane.rounds, lane.cycle, lane.memory,
-            lane.peak_rate)
+    VALUES (request_id, start.first_round, lane.rounds, lane.cycle, lane.memory, lane.peak_rate)
     ON CONFLICT (request) DO UPDATE
     SET (first_round, rounds, cycle, memory, peak_rate) =
         (excluded.first_round, lane.rounds, lane.cycle, lane.memory, lane.peak_rate)
@@ -141,7 +140,7 @@ BEGIN
     INSERT INTO reel.booking_parts (booking, placement, first_keyframe, end_keyframe, number)
     SELECT booking_id, part.* FROM unnest(parts) WITH ORDINALITY AS part;
     INSERT INTO reel.reservations (booking, demand)
-    SELECT booking_id, demand FROM unnest(reel.lane_demands(lane, starts_at)) AS demand;
+    SELECT booking_id, demand FROM unnest(start.demands) AS demand;
 END
 $$;
 COMMENT ON FUNCTION reel.book_lane IS 'Enters the lane of an accepted request in the ledger.';
@@ -158,6 +157,7 @@ DECLARE
     latest timestamptz;
     in_slot timestamptz;
     room record;
+    start reel.lane_start;
 BEGIN
     request.length := length;
     lane := CASE WHEN is_whole THEN reel.clip_lane((parts[1]).placement, spare, mid_round)
@@ -169,25 +169,33 @@ BEGIN
                             ELSE soonest + (lane.cycle - 1) * reel.round_length() END);
     latest := least(latest, soonest + interval '7 days');
 
+    -- One that cannot wait for the turn of its region pays for reading out of turn.
+    IF soonest + reel.wait_for_turn(lane, soonest) > greatest(latest, soonest) THEN
+        lane := reel.clip_lane((parts[1]).placement, spare, mid_round, may_wait_for_turn => false);
+    END IF;
+    soonest := soonest + reel.wait_for_turn(lane, soonest);
+
     IF is_whole AND (lane.reads[1]).stride > 1 AND request.start_at IS NULL THEN
         in_slot := reel.round_start(
             reel.lane_slot((parts[1]).placement, lane.cycle, reel.round_at(soonest) - 1) + 1);
         soonest := CASE WHEN in_slot <= latest THEN in_slot ELSE soonest END;
     END IF;
 
-    room := reel.find_room(reel.lane_demands(lane, soonest),
-                           greatest(reel.rounds_in(latest - soonest), 0));
+    room := reel.room_for_lane(lane, soonest, latest - soonest);
     IF room.delay IS NULL THEN
-        room := reel.find_room(reel.lane_demands(lane, soonest),
-                               reel.rounds_in(latest - soonest + interval '1 day'));
+        room := reel.room_for_lane(lane, soonest, latest - soonest + interval '1 day');
     END IF;
     soonest := soonest + room.delay * reel.round_length();
 
     IF soonest <= latest THEN
-        request.starts_at := soonest;
-        request.join_by := soonest + request.grace_time;
+        start := CASE WHEN is_whole AND NOT mid_round
+                      THEN reel.choose_group(lane, soonest, coalesce(request.start_at, '-infinity'),
+                                             latest)
+                      ELSE reel.plain_start(lane, soonest) END;
+        request.starts_at := start.starts_at;
+        request.join_by := start.starts_at + request.grace_time;
         request := reel.answer(request, 'accepted');
-        PERFORM reel.book_lane(request.id, lane, parts, soonest);
+        PERFORM reel.book_lane(request.id, lane, parts, start);
         RETURN request;
     END IF;
     request.earliest_start := soonest;

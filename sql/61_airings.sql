@@ -68,13 +68,13 @@ BEGIN
                reel.read_ns(p.volumes, p.largest_read) AS read_ns,
                (SELECT max(reel.read_ns(v.model, p.largest_read) - reel.read_ns(v.model, 0))
                 FROM reel.volumes AS v WHERE v.id = ANY (p.volumes)) AS transfer_ns)
-    SELECT p.volumes, p.layout = 'fine', CASE WHEN shares_reads THEN transfer_ns ELSE read_ns END,
+    SELECT r.volumes, r.together, CASE WHEN shares_reads THEN transfer_ns ELSE read_ns END,
            first_start - 1, period, runs, p.unit_count::bigint, p.stride, p.columns::bigint
-    FROM cost
+    FROM cost, reel.rotations(p) AS r
     UNION ALL
-    SELECT p.volumes, p.layout = 'fine', reel.read_ns(p.volumes, 0),
+    SELECT r.volumes, r.together, reel.read_ns(p.volumes, 0),
            first_start - 1, period, runs + (p.unit_count - 1) / period, period, 1, period
-    FROM cost WHERE shares_reads
+    FROM cost, reel.rotations(p) AS r WHERE shares_reads
     UNION ALL
     SELECT ARRAY[reel.memory_resource()], true, reel.showing_memory(p, terms),
            first_start - 1, period, runs, p.rounds + reel.window_rounds(p, terms) + 2, 1, 1

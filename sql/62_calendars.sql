@@ -117,7 +117,8 @@ DECLARE
     zone record := reel.zone_offsets(terms.time_zone, first_day);
     cycle_days int := CASE WHEN terms.weekdays IS NULL THEN 1 ELSE 7 END;
 
-    rotates boolean := p.layout = 'coarse' AND p.stride = 1 AND NOT p.breaks_rotation
+    rotates boolean := p.layout = 'coarse' AND p.cluster_size = 1 AND p.stride = 1
+                       AND NOT p.breaks_rotation
                        AND gcd(day, zone.change_rounds) % cardinality(p.volumes) = 0;
     lap bigint := CASE WHEN rotates THEN lcm(period, cardinality(p.volumes)) ELSE period END;
 

@@ -37,9 +37,9 @@ CREATE FUNCTION reel.plan_on_array(candidates reel.candidate[], disk_array text,
     SELECT plan.*
     FROM (SELECT array_agg(v.id ORDER BY v.disk) AS volumes,
                  array_agg(s.free ORDER BY v.disk) AS free,
-                 (min((v.model).transfer_rate), max((v.model).seek),
-                  max((v.model).latency))::reel.disk_model AS slowest
-          FROM reel.volumes AS v JOIN reel.volume_space AS s ON s.volume = v.id
+                 (min((v.anywhere).transfer_rate), max((v.anywhere).seek),
+                  max((v.anywhere).latency))::reel.disk_model AS slowest
+          FROM reel.volume_costs AS v JOIN reel.volume_space AS s ON s.volume = v.id
           WHERE v.disk_array = $2) AS a,
          reel.server_capacity() AS server,
          reel.plan_line_up(candidates, layout::text, a.volumes, a.free, a.slowest,
@@ -82,7 +82,7 @@ CREATE FUNCTION reel.candidate_of(entry reel.entry)
     SELECT entry.program, p.rounds, coalesce(settled, reel.rounds_in((entry.terms).period)),
            coalesce(settled, lower(periods)), coalesce(settled, upper(periods) - 1),
            p.peak_rate,
-           p.largest_read * CASE p.layout WHEN 'fine' THEN cardinality(p.volumes) ELSE 1 END,
+           p.largest_read * p.cluster_size,
            0::bigint, p.columns = p.unit_count OR p.columns IS DISTINCT FROM settled,
            reel.showing_memory(entry.placement, entry.terms),
            reel.window_rounds(entry.placement, entry.terms) + 2::bigint,
@@ -96,9 +96,10 @@ CREATE FUNCTION reel.candidate_of(entry reel.entry)
 $$;
 COMMENT ON FUNCTION reel.candidate_of IS 'An entry at the true cost of the placement that it has.';
 
--- The planner knows showings that read every round and follow the rotation, or their own matrix.
+-- The planner knows showings that read every round and go round single disks, or round their matrix.
 CREATE FUNCTION reel.suits_planner(entry reel.entry) RETURNS boolean IMMUTABLE LANGUAGE sql
     RETURN NOT reel.keeps_local_time(entry.terms) AND (entry.placement).stride = 1
+       AND ((entry.placement).layout = 'fine' OR (entry.placement).cluster_size = 1)
        AND NOT ((entry.placement).breaks_rotation AND (reel.candidate_of(entry)).conventional)
        AND ((entry.terms).last_date < reel.local_date(entry.not_before, (entry.terms).time_zone))
            IS NOT TRUE;

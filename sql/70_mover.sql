@@ -43,11 +43,14 @@ CREATE VIEW reel.placement_goals AS
 SELECT p.id AS placement, a.layout, reel.stride_for(a, p.peak_rate) AS stride,
        a.arrangement = 'matrix' AND reel.stride_for(a, p.peak_rate) = 1 AS may_be_matrix,
        p.layout = a.layout AND p.stride = reel.stride_for(a, p.peak_rate)
-           AND (a.layout = 'clustered' OR cardinality(p.volumes) = disks.count) AS suits_array
+           AND p.follows_regions
+           AND (a.layout = 'clustered'
+                OR (cardinality(p.volumes), p.clusters) = (shape.disks, shape.clusters))
+           AS suits_array
 FROM reel.placement_facts AS p
 JOIN reel.disk_arrays AS a ON a.name = p.disk_array
-JOIN (SELECT disk_array, count(*) FROM reel.volumes GROUP BY 1) AS disks
-    ON disks.disk_array = a.name;
+JOIN (SELECT disk_array, count(*), count(DISTINCT cluster) FROM reel.clusters GROUP BY 1)
+    AS shape (disk_array, disks, clusters) ON shape.disk_array = a.name;
 COMMENT ON VIEW reel.placement_goals IS 'How each placement''s array would lay it out now.';
 
 CREATE VIEW reel.moves AS
@@ -86,17 +89,10 @@ CREATE FUNCTION reel.move(p reel.placement_facts, layout reel.layout, first_volu
                           stride int)
     RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
-    volumes int[];
-    room bigint;
+    volumes int[] := reel.rotation_from(first_volume, layout);
+    room bigint := (SELECT min(s.free) * count(*) FROM reel.volume_space AS s
+                    WHERE s.volume = ANY (volumes));
 BEGIN
-    SELECT array_agg(v.id ORDER BY v.disk < first.disk, v.disk), min(s.free) * count(*)
-    INTO volumes, room
-    FROM reel.volumes AS first
-    JOIN reel.volumes AS v ON v.disk_array = first.disk_array
-                          AND (layout <> 'clustered' OR v.id = first.id)
-    JOIN reel.volume_space AS s ON s.volume = v.id
-    WHERE first.id = first_volume;
-
     IF room < p.size OR reel.copy_placement(p.id, layout, volumes, columns, stride) IS NULL THEN
         PERFORM reel.defer_move(p.rendition, 'there is no space for a second copy', '10 min');
     ELSE
@@ -176,7 +172,8 @@ BEGIN
     IF (SELECT g.suits_array FROM reel.placement_goals AS g WHERE g.placement = p.id) THEN
         RETURN p.volumes[1];
     END IF;
-    IF airing.id IS NOT NULL AND NOT reel.keeps_local_time(airing.terms) THEN
+    IF airing.id IS NOT NULL AND NOT reel.keeps_local_time(airing.terms)
+       AND disk_array.cluster_size = 1 THEN
         SELECT plan.volume INTO volume FROM reel.plan_new_placements(
             ARRAY[(airing.program, airing.terms, 0, p, NULL, airing.first_start,
                    airing.period)::reel.entry],
@@ -246,7 +243,7 @@ BEGIN
         SELECT a AS disk_array, array_agg(e.entry) AS entries
         FROM entries AS e JOIN reel.disk_arrays AS a ON a.name = ((e.entry).placement).disk_array
         WHERE ((e.entry).placement).rendition NOT IN (SELECT rendition FROM reel.deferred_moves)
-          AND reel.stride_for(a, ((e.entry).placement).peak_rate) = 1
+          AND reel.stride_for(a, ((e.entry).placement).peak_rate) = 1 AND a.cluster_size = 1
         GROUP BY a)
     SELECT e.placement, (b.disk_array).layout, plan.volume, goal.columns INTO hopeful
     FROM by_array AS b, reel.plan_new_placements(b.entries, b.disk_array) AS plan

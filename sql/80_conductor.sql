@@ -137,23 +137,38 @@ $$;
 COMMENT ON FUNCTION reel.record_on_channel IS
     'For the conductor: logs and announces what a channel plays.';
 
+CREATE FUNCTION reel.record_disk(volume bigint, status text, measured_us bigint, modelled_us bigint)
+    RETURNS void LANGUAGE sql AS $$
+    SELECT reel.announce('disk.' || status, v.id, jsonb_build_object(
+        'disk_array', v.disk_array, 'disk', v.disk, 'measured', measured_us * interval '1 us',
+        'modelled', modelled_us * interval '1 us'))
+    FROM reel.volumes AS v WHERE v.id = volume
+$$;
+COMMENT ON FUNCTION reel.record_disk IS
+    'For the conductor: announces that a disk no longer keeps to its model, or does so again.';
+
 CREATE FUNCTION reel.volume_specs(ids int[])
     RETURNS TABLE (id int, identity uuid, capacity bigint, path text, transfer_rate bigint,
-                   seek_us bigint, latency_us bigint)
+                   seek_us bigint, latency_us bigint, technique int, stride int, groups int,
+                   regions int, fine_grain boolean)
     STABLE LANGUAGE sql AS $$
     SELECT id, identity, capacity, path, (model).transfer_rate,
-           reel.microseconds((model).seek), reel.microseconds((model).latency)
-    FROM reel.volumes WHERE ids IS NULL OR id = ANY (ids)
+           reel.microseconds((model).seek), reel.microseconds((model).latency),
+           cardinality(enum_range(NULL, a.technique)) - 1,
+           reel.rounds_in(a.round)::int, a.groups, a.regions, a.sharing = 'fine'
+    FROM reel.volumes AS v JOIN reel.disk_arrays AS a ON a.name = v.disk_array
+    WHERE ids IS NULL OR id = ANY (ids)
     ORDER BY array_position(ids, id), id
 $$;
 COMMENT ON FUNCTION reel.volume_specs IS
     'For the workers: some volumes in the order given, or all.';
 
 CREATE FUNCTION reel.placement_spec(id bigint)
-    RETURNS TABLE (layout reel.layout, volumes int[], columns int, stride int, unit_count int,
-                   index bytea, units bytea)
+    RETURNS TABLE (volumes int[], cluster_size int, columns int, stride int, unit_count int,
+                   regions int, turns int, first_turn int, index bytea, units bytea)
     STABLE LANGUAGE sql AS $$
-    SELECT p.layout, p.volumes, p.columns, p.stride, p.unit_count, r.index, p.units
+    SELECT p.volumes, p.cluster_size, p.columns, p.stride, p.unit_count, p.regions, p.turns,
+           p.first_turn, r.index, p.units
     FROM reel.placements AS p JOIN reel.renditions AS r ON r.id = p.rendition
     WHERE p.id = $1
 $$;

@@ -21,7 +21,8 @@ COMMENT ON VIEW reel.streams IS 'The requests, showings and channels that are ru
 
 CREATE FUNCTION reel.disk_status()
     RETURNS TABLE (volume int, used interval, peak_used interval, reads bigint, bytes_read bigint,
-                   overruns bigint, direct boolean, io_uring boolean, error text)
+                   overruns bigint, keeps_to_model boolean, direct boolean, io_uring boolean,
+                   error text)
     LANGUAGE C AS 'MODULE_PATHNAME', 'reel_disk_status';
 COMMENT ON FUNCTION reel.disk_status IS 'The figures behind reel.disks.';
 
@@ -33,16 +34,31 @@ COMMENT ON FUNCTION reel.booked_now IS 'What is booked of a resource in the pres
 
 CREATE VIEW reel.disks AS
 SELECT v.disk_array, v.disk, v.path, v.capacity, f.free, v.model,
-       make_interval(secs => reel.budget_ns(v.model) / 1e9) AS bookable,
+       make_interval(secs => reel.budget_ns(c.anywhere) / 1e9) AS bookable,
        make_interval(secs => reel.booked_now(v.id) / 1e9) AS booked,
-       s.used, s.peak_used, s.reads, s.bytes_read, s.overruns, s.direct, s.io_uring, s.error
+       s.used, s.peak_used, s.reads, s.bytes_read, s.overruns, s.keeps_to_model, s.direct,
+       s.io_uring, s.error
 FROM reel.volumes AS v
+JOIN reel.volume_costs AS c ON c.id = v.id
 JOIN reel.volume_space AS f ON f.volume = v.id
 LEFT JOIN reel.disk_status() AS s ON s.volume = v.id;
 COMMENT ON VIEW reel.disks IS 'Each disk''s space, and its booked and used time in a round.';
-COMMENT ON COLUMN reel.disks.used IS 'What the last sweep took.';
+COMMENT ON COLUMN reel.disks.used IS 'What the booked reads of the last round took.';
 COMMENT ON COLUMN reel.disks.reads IS 'Contiguous reads for streams since the streamer started.';
-COMMENT ON COLUMN reel.disks.overruns IS 'Sweeps that ended after their round.';
+COMMENT ON COLUMN reel.disks.overruns IS 'Rounds whose reads ended after the round did.';
+
+CREATE FUNCTION reel.round_times()
+    RETURNS TABLE (volume int, round bigint, measured interval, modelled interval,
+                   keeps_to_model boolean)
+    LANGUAGE C AS 'MODULE_PATHNAME', 'reel_round_times';
+COMMENT ON FUNCTION reel.round_times IS 'The figures behind reel.disk_rounds.';
+
+CREATE VIEW reel.disk_rounds AS
+SELECT v.disk_array, v.disk, reel.round_start(t.round) AS began_at, t.measured, t.modelled,
+       t.keeps_to_model
+FROM reel.round_times() AS t JOIN reel.volumes AS v ON v.id = t.volume;
+COMMENT ON VIEW reel.disk_rounds IS
+    'What each disk''s last 30 rounds with booked work took, and what its model allows for them.';
 
 CREATE FUNCTION reel.pool_status(OUT used bigint, OUT peak_used bigint)
     LANGUAGE C AS 'MODULE_PATHNAME', 'reel_pool_status';

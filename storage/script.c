@@ -245,8 +245,7 @@ int64_t step_memory(Step step)
 {
     const UnitMap *map = step.part->map;
 
-    return PAGE_BYTES *
-           pages_for(pieces_per_unit(&map->geometry) * unit_map_piece_size(map, step.unit));
+    return PAGE_BYTES * pages_for(map->geometry.cluster_size * unit_map_piece_size(map, step.unit));
 }
 
 int64_t script_peak_memory(const Script *script, int64_t lag)

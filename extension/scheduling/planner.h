@@ -13,13 +13,20 @@
 #include "extension/scheduling/demand.h"
 #include "extension/scheduling/offer.h"
 #include "extension/scheduling/packing.h"
-#include "storage/disk/layout.h"
+#include "storage/disk/model.h"
 
 #define MAX_PLAN_DISKS 1024
 
 #define MEMORY_RESOURCE(line_up) ((line_up)->disk_count)
 #define NETWORK_RESOURCE(line_up) ((line_up)->disk_count + 1)
 #define RESOURCE_COUNT(line_up) ((line_up)->disk_count + 2)
+
+typedef enum Layout
+{
+    LAYOUT_CLUSTERED, /* a clip is on one disk */
+    LAYOUT_FINE,      /* every disk has an equal share of each unit */
+    LAYOUT_COARSE,    /* column j is on the clip's disk j, modulo their number */
+} Layout;
 
 typedef enum PlanMethod
 {

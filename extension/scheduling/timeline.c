@@ -243,7 +243,7 @@ static Stretch stretch_of(Demands demands)
 }
 
 Fit timeline_first_fit(const Workspace *workspace, Demands wanted, Demands booked,
-                       const Resource *resources, int32_t resource_count, int64_t longest_delay)
+                       const Resource *resources, int32_t resource_count, Delays delays)
 {
     Search search = {
         .workspace = workspace, .resources = resources, .resource_count = resource_count};
@@ -256,23 +256,24 @@ Fit timeline_first_fit(const Workspace *workspace, Demands wanted, Demands booke
     int64_t delay = 0;
 
     search.wanted = sum_loads(&search, wanted, span);
-    while (delay <= longest_delay && fit.delay == NO_DELAY_FITS)
+    while (delay <= delays.longest && fit.delay == NO_DELAY_FITS)
     {
         int64_t until =
-            min64(delay + (delay == 0 ? FIRST_DELAYS : LATER_DELAYS), longest_delay + 1);
+            min64(delay + (delay == 0 ? FIRST_DELAYS : LATER_DELAYS), delays.longest + 1);
 
         search.booked = sum_loads(&search, booked,
                                   (Stretch){span.since + delay, span.round_count + until - delay});
         if (delay == 0)
             find_worst_shortfall(&search, &fit);
         if (delay == 0 && fit.missing > 0 && !fits_when_alone(&search))
-            delay = longest_delay + 1;
+            delay = delays.longest + 1;
 
         for (; delay < until && fit.delay == NO_DELAY_FITS; delay++)
         {
             Clash *clash = &clashes[delay % phases];
 
-            if (shortfall(&search, delay, *clash) <= 0 && !find_clash(&search, delay, clash))
+            if ((delay + delays.phase) % delays.cycle < delays.open &&
+                shortfall(&search, delay, *clash) <= 0 && !find_clash(&search, delay, clash))
                 fit.delay = delay;
         }
         workspace->release(search.booked.cells);

@@ -25,6 +25,20 @@ typedef struct Resource
     int64_t capacity;
 } Resource;
 
+/* Delay d may be taken if it is at most `longest`, and (d + phase) mod cycle is below `open`. */
+typedef struct Delays
+{
+    int64_t longest;
+    int64_t cycle;
+    int64_t phase;
+    int64_t open;
+} Delays;
+
+static inline Delays delays_up_to(int64_t longest)
+{
+    return (Delays){longest, 1, 0, 1};
+}
+
 typedef struct Fit
 {
     int64_t delay;    /* in rounds, or NO_DELAY_FITS */
@@ -47,12 +61,12 @@ void timeline_add(const Workspace *workspace, Demands demands, int32_t resource,
                   int64_t round_count, int64_t *load);
 
 /*
- * The least delay, up to a limit, after which the wanted demands fit beside the booked ones in
+ * The least of some delays after which the wanted demands fit beside the booked ones in
  * every round. `resources` are those that the wanted demands use. Memory grows with their number
- * times the rounds that the wanted demands span, and not with the limit.
+ * times the rounds that the wanted demands span, and not with the longest delay.
  */
 Fit timeline_first_fit(const Workspace *workspace, Demands wanted, Demands booked,
-                       const Resource *resources, int32_t resource_count, int64_t longest_delay);
+                       const Resource *resources, int32_t resource_count, Delays delays);
 
 /* The last round from `since` to just before `until` in which the wanted demands do not fit. */
 Overload timeline_last_overload(const Workspace *workspace, Demands wanted, Demands booked,

@@ -25,24 +25,32 @@ static uint64_t get_word(const uint8_t *bytes, int64_t number)
     return le64toh(value);
 }
 
-int32_t first_column_on(const Geometry *geometry, int32_t strip)
+static int32_t region_of_column(const Geometry *geometry, int32_t column)
 {
-    return geometry->layout == LAYOUT_COARSE ? strip : 0;
+    return region_of_turn(geometry->regions, (int64_t)geometry->first_turn + column);
 }
 
-int32_t column_step(const Geometry *geometry)
+static int32_t find_column(const Geometry *geometry, int32_t column, int32_t region)
 {
-    return geometry->layout == LAYOUT_COARSE ? geometry->width : 1;
+    while (column < geometry->columns && region_of_column(geometry, column) != region)
+        column += cluster_count(geometry);
+    return column < geometry->columns ? column : geometry->columns;
 }
 
-int32_t pieces_per_unit(const Geometry *geometry)
+int32_t first_column_in(const Geometry *geometry, int32_t strip, int32_t region)
 {
-    return geometry->layout == LAYOUT_FINE ? geometry->width : 1;
+    return find_column(geometry, strip / geometry->cluster_size, region);
+}
+
+int32_t next_column_in_region(const Geometry *geometry, int32_t column)
+{
+    return find_column(geometry, column + cluster_count(geometry),
+                       region_of_column(geometry, column));
 }
 
 int64_t unit_map_piece_size(const UnitMap *map, int32_t unit)
 {
-    int32_t pieces = pieces_per_unit(&map->geometry);
+    int32_t pieces = map->geometry.cluster_size;
 
     return round_up_to_block((map->units[unit].size + pieces - 1) / pieces);
 }
@@ -56,20 +64,24 @@ int64_t unit_map_column_size(const UnitMap *map, int32_t column)
     return size;
 }
 
-/* Under the fine layout all strips have the same shape, so one offset serves them all. */
+/* The strips of a cluster all have the same shape, so one offset serves them all. */
 static void arrange_in_strips(UnitMap *map)
 {
     const Geometry *geometry = &map->geometry;
-    int64_t filled[MOST_STRIPS] = {0};
 
-    for (int32_t column = 0; column < geometry->columns; column++)
-        for (int32_t unit = column; unit < geometry->unit_count; unit += geometry->columns)
-        {
-            int64_t *strip_size = &filled[column % column_step(geometry)];
+    for (int32_t strip = 0; strip < geometry->width; strip += geometry->cluster_size)
+    {
+        int64_t filled = 0;
 
-            map->units[unit].strip_offset = *strip_size;
-            *strip_size += unit_map_piece_size(map, unit);
-        }
+        for (int32_t region = 0; region < geometry->regions.count; region++)
+            for (int32_t column = first_column_in(geometry, strip, region);
+                 column < geometry->columns; column = next_column_in_region(geometry, column))
+                for (int32_t unit = column; unit < geometry->unit_count; unit += geometry->columns)
+                {
+                    map->units[unit].strip_offset = filled;
+                    filled += unit_map_piece_size(map, unit);
+                }
+    }
 }
 
 int32_t units_in_rendition(const MediaIndex *index, int32_t stride)
@@ -141,15 +153,24 @@ void unit_map_store(const UnitMap *map, uint8_t *bytes)
     }
 }
 
+static bool is_possible(const Geometry *geometry)
+{
+    Regions regions = geometry->regions;
+
+    return geometry->width >= 1 && geometry->width <= MOST_STRIPS && geometry->cluster_size >= 1 &&
+           geometry->width % geometry->cluster_size == 0 && geometry->stride >= 1 &&
+           geometry->columns >= 1 && geometry->columns <= geometry->unit_count &&
+           regions.count >= 1 && regions.count <= MOST_REGIONS && geometry->first_turn >= 0 &&
+           (regions.turns == regions.count || regions.turns == 2 * regions.count);
+}
+
 bool unit_map_load(UnitMap *map, const uint8_t *bytes, size_t size, int64_t rendition_size)
 {
     const Geometry *geometry = &map->geometry;
     int64_t offset = 0;
 
-    if (geometry->width < 1 || geometry->width > MOST_STRIPS || geometry->stride < 1 ||
-        geometry->columns < 1 || geometry->columns > geometry->unit_count ||
-        size != unit_map_stored_size(geometry) || memcmp(bytes, UNITS_MAGIC, WORD_BYTES) != 0 ||
-        get_word(bytes, 1) != UNITS_VERSION)
+    if (!is_possible(geometry) || size != unit_map_stored_size(geometry) ||
+        memcmp(bytes, UNITS_MAGIC, WORD_BYTES) != 0 || get_word(bytes, 1) != UNITS_VERSION)
         return false;
 
     for (int64_t i = 0; i < geometry->unit_count; i++)
@@ -191,7 +212,8 @@ bool unit_map_piece(const UnitMap *map, int32_t unit, int32_t number, Piece *pie
     int64_t strip_offset = map->units[unit].strip_offset;
     const Extent *extent;
 
-    piece->strip = number + unit % geometry->columns % column_step(geometry);
+    piece->strip =
+        unit % geometry->columns % cluster_count(geometry) * geometry->cluster_size + number;
     piece->size = unit_map_piece_size(map, unit);
     piece->unit_offset = number * piece->size;
     piece->start = 0;

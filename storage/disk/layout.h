@@ -6,8 +6,13 @@
  * showings need in one round are one contiguous read (Özden, Biliris, Rastogi and Silberschatz).
  * With as many columns as units, the placement is the conventional one.
  *
- * A strip is what one disk holds, column after column. Extents map strips to ranges of volumes,
- * and never divide a column.
+ * The disks form clusters, and columns go round them; each disk of a cluster has an equal piece of
+ * every unit (Ghandeharizadeh, Kim and Shahabi, section 6). So the fine layout is one cluster, and
+ * a clip on one disk is one cluster of one. From one column to the next the regions take a turn
+ * too.
+ *
+ * A strip is what one disk holds: region after region, and in each column after column. Extents
+ * map strips to ranges of volumes, and never divide a column.
  */
 #ifndef REEL_DISK_LAYOUT_H
 #define REEL_DISK_LAYOUT_H
@@ -21,20 +26,15 @@
 
 #define MOST_STRIPS 256
 
-typedef enum Layout
-{
-    LAYOUT_CLUSTERED, /* one strip */
-    LAYOUT_FINE,      /* every strip has an equal share of each unit */
-    LAYOUT_COARSE,    /* column j is on strip j % width */
-} Layout;
-
 typedef struct Geometry
 {
-    Layout layout;
-    int32_t width; /* the number of strips */
+    int32_t width;        /* the number of strips */
+    int32_t cluster_size; /* which divides the width */
     int32_t columns;
     int32_t stride; /* the rounds for which a unit plays */
     int32_t unit_count;
+    Regions regions;
+    int32_t first_turn; /* of the regions, for column zero */
 } Geometry;
 
 typedef struct Unit
@@ -71,6 +71,17 @@ typedef struct Piece
     int64_t size;
 } Piece;
 
+/* Units in playing order, in one region of one disk. */
+static inline Geometry plain_geometry(int32_t unit_count, int32_t stride)
+{
+    return (Geometry){1, 1, unit_count, stride, unit_count, ONE_REGION, 0};
+}
+
+static inline int32_t cluster_count(const Geometry *geometry)
+{
+    return geometry->width / geometry->cluster_size;
+}
+
 int32_t units_in_rendition(const MediaIndex *index, int32_t stride);
 
 /*
@@ -85,15 +96,14 @@ size_t unit_map_stored_size(const Geometry *geometry);
 void unit_map_store(const UnitMap *map, uint8_t *bytes);
 bool unit_map_load(UnitMap *map, const uint8_t *bytes, size_t size, int64_t rendition_size);
 
-/* The columns on a strip are first, first + step, and so on. */
-int32_t first_column_on(const Geometry *geometry, int32_t strip);
-int32_t column_step(const Geometry *geometry);
+/* The columns that a strip has in a region, in order. Past the last, both give `columns`. */
+int32_t first_column_in(const Geometry *geometry, int32_t strip, int32_t region);
+int32_t next_column_in_region(const Geometry *geometry, int32_t column);
 
 /* What a column takes on each strip that it is on. */
 int64_t unit_map_column_size(const UnitMap *map, int32_t column);
 
-/* Every unit has this many pieces, of equal size. */
-int32_t pieces_per_unit(const Geometry *geometry);
+/* A unit has a piece of this size on each disk of its cluster. */
 int64_t unit_map_piece_size(const UnitMap *map, int32_t unit);
 
 /* False if no extent holds the piece. */

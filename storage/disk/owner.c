@@ -4,13 +4,16 @@
 #include <stdlib.h>
 #include <time.h>
 
+#include "storage/disk/agenda.h"
 #include "storage/disk/owner.h"
 #include "storage/disk/sweep.h"
+
+/* A batch is short, so that its first job is not long in coming back, nor its last in memory. */
+#define BATCHES_A_ROUND 50
 
 struct DiskOwner
 {
     /* The thread's own. */
-    VolumeSpec spec;
     Volume volume;
     Sweeper *sweeper;
     Mailbox *mailbox;
@@ -18,7 +21,10 @@ struct DiskOwner
     /* The mutex guards the rest, and is never held while the disk works. */
     pthread_mutex_t mutex;
     pthread_cond_t changed;
+    VolumeSpec spec;
     int64_t round;
+    RoundTime in_hand;     /* the round whose jobs are being done */
+    int64_t busy_since_us; /* zero unless the disk is at one of its subcycles */
     JobList booked;
     JobList in_slack;
     bool should_open;
@@ -34,53 +40,81 @@ int64_t wall_clock_us(void)
     return now.tv_sec * 1000000 + now.tv_nsec / 1000;
 }
 
-/* The three steps below are entered and left with the mutex held. */
+/* The steps below are entered and left with the mutex held. */
 
 static void open_volume(DiskOwner *owner)
 {
+    VolumeSpec spec = owner->spec;
     int error;
 
     pthread_mutex_unlock(&owner->mutex);
-    error = volume_open(&owner->spec, &owner->volume);
+    error = volume_open(&spec, &owner->volume);
     pthread_mutex_lock(&owner->mutex);
     owner->should_open = false;
     owner->status.error = error;
     owner->status.direct = error == 0 && owner->volume.direct;
 }
 
-static void sweep(DiskOwner *owner)
+static void fail_booked(DiskOwner *owner)
 {
-    JobList reads = STAILQ_HEAD_INITIALIZER(reads);
-    DiskStatus *status = &owner->status;
-    int64_t round_end_us = (owner->round + 1) * ROUND_US;
-    int64_t began_us = wall_clock_us();
-    int64_t bytes = 0;
+    DiskJob *job;
+
+    STAILQ_FOREACH(job, &owner->booked, link)
+    {
+        job->error = owner->status.error;
+    }
+    mailbox_post(owner->mailbox, &owner->booked);
+}
+
+/* A clock that is set back must not hold a subcycle up, so the next round's jobs end the wait. */
+static void wait_for_subcycle(DiskOwner *owner, const Subcycle *subcycle)
+{
+    struct timespec until = {subcycle->begins_us / 1000000, subcycle->begins_us % 1000000 * 1000};
+
+    while (wall_clock_us() < subcycle->begins_us && STAILQ_EMPTY(&owner->in_slack) &&
+           STAILQ_EMPTY(&owner->booked) && !owner->stopping)
+        (void)pthread_cond_timedwait(&owner->changed, &owner->mutex, &until);
+}
+
+static void do_subcycle(DiskOwner *owner, JobList *jobs)
+{
+    int64_t batch_bytes = owner->spec.model.transfer_rate / 8 / BATCHES_A_ROUND;
     int64_t count;
     DiskJob *job;
 
-    STAILQ_CONCAT(&reads, &owner->booked);
-    STAILQ_FOREACH(job, &reads, link)
+    STAILQ_FOREACH(job, jobs, link)
     {
-        bytes += job->size;
-        job->error = status->error;
+        owner->status.bytes_read += job->kind == JOB_READ ? job->size : 0;
     }
-    if (status->error != 0)
-    {
-        mailbox_post(owner->mailbox, &reads);
-        return;
-    }
-
+    owner->busy_since_us = wall_clock_us();
     pthread_mutex_unlock(&owner->mutex);
-    count = sweeper_run(owner->sweeper, owner->volume.fd, &reads, owner->mailbox);
+    count = sweeper_run(owner->sweeper, owner->volume.fd, jobs, batch_bytes, owner->mailbox);
     pthread_mutex_lock(&owner->mutex);
+    owner->in_hand.measured_us += wall_clock_us() - owner->busy_since_us;
+    owner->busy_since_us = 0;
+    owner->status.reads += count;
+}
 
-    status->sweep_us = wall_clock_us() - began_us;
+static void do_round(DiskOwner *owner)
+{
+    DiskStatus *status = &owner->status;
+    Agenda agenda;
+
+    agenda_draw_up(&agenda, &owner->spec, owner->round, &owner->booked);
+    owner->in_hand = (RoundTime){.round = agenda.round, .modelled_us = agenda.modelled_us};
+    for (Subcycle *next = agenda.subcycles; next < agenda.subcycles + agenda.subcycle_count; next++)
+        if (!STAILQ_EMPTY(&next->jobs))
+        {
+            wait_for_subcycle(owner, next);
+            do_subcycle(owner, &next->jobs);
+        }
+
+    status->sweep_us = owner->in_hand.measured_us;
     if (status->longest_sweep_us < status->sweep_us)
         status->longest_sweep_us = status->sweep_us;
-    status->reads += count;
-    status->bytes_read += bytes;
-    status->overruns += began_us + status->sweep_us > round_end_us;
+    status->overruns += wall_clock_us() > (agenda.round + 1) * ROUND_US + 2 * owner->spec.model.seek_us;
     status->io_uring = sweeper_uses_io_uring(owner->sweeper);
+    health_note_round(&status->health, owner->in_hand);
 }
 
 static void work_in_slack(DiskOwner *owner)
@@ -132,8 +166,10 @@ static void *own_disk(void *argument)
     {
         if (owner->should_open)
             open_volume(owner);
-        if (!STAILQ_EMPTY(&owner->booked))
-            sweep(owner);
+        if (!STAILQ_EMPTY(&owner->booked) && owner->status.error != 0)
+            fail_booked(owner);
+        else if (!STAILQ_EMPTY(&owner->booked))
+            do_round(owner);
         else if (!STAILQ_EMPTY(&owner->in_slack) &&
                  has_slack_for(owner, STAILQ_FIRST(&owner->in_slack)))
             work_in_slack(owner);
@@ -196,13 +232,32 @@ void disk_owner_stop(DiskOwner *owner)
     pthread_mutex_unlock(&owner->mutex);
 }
 
-void disk_owner_sweep(DiskOwner *owner, int64_t round, JobList *reads)
+void disk_owner_retune(DiskOwner *owner, const VolumeSpec *spec)
 {
     pthread_mutex_lock(&owner->mutex);
+    owner->spec = *spec;
+    pthread_mutex_unlock(&owner->mutex);
+}
+
+/* The thread of a disk that has stalled cannot say so itself. */
+static void look_for_stall(DiskOwner *owner)
+{
+    RoundTime so_far = owner->in_hand;
+
+    if (owner->busy_since_us == 0)
+        return;
+    so_far.measured_us += wall_clock_us() - owner->busy_since_us;
+    health_note_unfinished(&owner->status.health, so_far);
+}
+
+void disk_owner_sweep(DiskOwner *owner, int64_t round, JobList *jobs)
+{
+    pthread_mutex_lock(&owner->mutex);
+    look_for_stall(owner);
     owner->round = round;
-    if (STAILQ_EMPTY(reads))
+    if (STAILQ_EMPTY(jobs))
         owner->status.sweep_us = 0;
-    STAILQ_CONCAT(&owner->booked, reads);
+    STAILQ_CONCAT(&owner->booked, jobs);
     if (owner->status.error != 0)
         owner->should_open = true;
     if (owner->should_open || !STAILQ_EMPTY(&owner->booked) || !STAILQ_EMPTY(&owner->in_slack))

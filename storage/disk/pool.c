@@ -1,6 +1,7 @@
 #define _GNU_SOURCE 1
 #define XXH_STATIC_LINKING_ONLY
 
+#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -12,6 +13,9 @@ struct Pool
 {
     uint8_t *memory;
     int64_t page_count;
+    int64_t promised_count;
+
+    pthread_mutex_t mutex; /* guards the rest, and the pages of every buffer */
     int64_t touched_count; /* pages from here on have never been used */
     int64_t returned_count;
     uint8_t *returned[]; /* used before fresh ones, to keep the resident size at the peak */
@@ -33,53 +37,100 @@ Pool *pool_create(int64_t bytes)
         return NULL;
     }
 
-    /* A page's first use is inside a sweep, where faults of 4 kB would take longer than the read.
-     */
+    pthread_mutex_init(&pool->mutex, NULL);
+
+    /* A page is first used in a sweep, where faults of 4 kB would take longer than the read. */
     (void)madvise(pool->memory, page_count * PAGE_BYTES, MADV_HUGEPAGE);
     return pool;
 }
 
 void pool_destroy(Pool *pool)
 {
+    pthread_mutex_destroy(&pool->mutex);
     munmap(pool->memory, pool->page_count * PAGE_BYTES);
     free(pool);
 }
 
-PoolBuffer *pool_take(Pool *pool, int64_t bytes)
+PoolBuffer *pool_promise(Pool *pool, int64_t bytes)
 {
     int64_t page_count = pages_for(bytes);
     PoolBuffer *buffer;
 
-    if (page_count > pool->page_count - pool->touched_count + pool->returned_count)
+    if (page_count > pool->page_count - pool->promised_count)
         return NULL;
-    buffer = malloc(sizeof(PoolBuffer) + page_count * sizeof(uint8_t *));
+    buffer = calloc(1, sizeof(PoolBuffer) + page_count * sizeof(uint8_t *));
     if (buffer == NULL)
         return NULL;
-
+    buffer->pool = pool;
     buffer->page_count = page_count;
-    for (int64_t i = 0; i < page_count; i++)
-        buffer->pages[i] = pool->returned_count > 0
-                               ? pool->returned[--pool->returned_count]
-                               : pool->memory + pool->touched_count++ * PAGE_BYTES;
+    pool->promised_count += page_count;
     return buffer;
 }
 
-void pool_return(Pool *pool, PoolBuffer *buffer)
+PoolBuffer *pool_take(Pool *pool, int64_t bytes)
 {
-    /* Backwards, so that neighbouring pages come out as neighbours again. */
-    for (int64_t i = buffer->page_count - 1; i >= 0; i--)
-        pool->returned[pool->returned_count++] = buffer->pages[i];
+    PoolBuffer *buffer = pool_promise(pool, bytes);
+
+    if (buffer != NULL)
+        buffer_occupy(buffer, 0, bytes);
+    return buffer;
+}
+
+void pool_return(PoolBuffer *buffer)
+{
+    buffer_give_up(buffer, buffer->page_count * PAGE_BYTES);
     free(buffer);
 }
 
-int64_t pool_used_bytes(const Pool *pool)
+void buffer_occupy(PoolBuffer *buffer, int64_t offset, int64_t size)
 {
-    return (pool->touched_count - pool->returned_count) * PAGE_BYTES;
+    Pool *pool = buffer->pool;
+
+    pthread_mutex_lock(&pool->mutex);
+    for (int64_t i = offset / PAGE_BYTES; i < pages_for(offset + size); i++)
+        if (buffer->pages[i] == NULL)
+            buffer->pages[i] = pool->returned_count > 0
+                                   ? pool->returned[--pool->returned_count]
+                                   : pool->memory + pool->touched_count++ * PAGE_BYTES;
+    pthread_mutex_unlock(&pool->mutex);
 }
 
-int64_t pool_peak_bytes(const Pool *pool)
+void buffer_give_up(PoolBuffer *buffer, int64_t offset)
 {
-    return pool->touched_count * PAGE_BYTES;
+    Pool *pool = buffer->pool;
+    int64_t end_page = offset / PAGE_BYTES;
+
+    if (end_page <= buffer->first_page)
+        return;
+
+    /* Backwards, so that neighbouring pages come out as neighbours again. */
+    pthread_mutex_lock(&pool->mutex);
+    for (int64_t i = end_page - 1; i >= buffer->first_page; i--)
+        if (buffer->pages[i] != NULL)
+            pool->returned[pool->returned_count++] = buffer->pages[i];
+    pthread_mutex_unlock(&pool->mutex);
+    pool->promised_count -= end_page - buffer->first_page;
+    buffer->first_page = end_page;
+}
+
+int64_t pool_used_bytes(Pool *pool)
+{
+    int64_t pages;
+
+    pthread_mutex_lock(&pool->mutex);
+    pages = pool->touched_count - pool->returned_count;
+    pthread_mutex_unlock(&pool->mutex);
+    return pages * PAGE_BYTES;
+}
+
+int64_t pool_peak_bytes(Pool *pool)
+{
+    int64_t pages;
+
+    pthread_mutex_lock(&pool->mutex);
+    pages = pool->touched_count;
+    pthread_mutex_unlock(&pool->mutex);
+    return pages * PAGE_BYTES;
 }
 
 int buffer_parts(const PoolBuffer *buffer, int64_t offset, int64_t size, struct iovec *parts,

@@ -2,7 +2,11 @@
  * The buffer pool: a fixed number of equal pages. A buffer is made of scattered pages, so the pool
  * cannot fragment, and a sum of page counts is all that admission has to check.
  *
- * One thread takes and returns buffers; any thread may fill or read one.
+ * A buffer can be promised before it has pages. It gets them as a disk comes to fill it, and may
+ * give them up from its start as they are sent. So streams whose reads fall at different times
+ * share the same memory (Ghandeharizadeh, Kim and Shahabi, section 3).
+ *
+ * One thread takes and returns buffers; any thread may occupy, fill or read one.
  */
 #ifndef REEL_DISK_POOL_H
 #define REEL_DISK_POOL_H
@@ -17,8 +21,10 @@ typedef struct Pool Pool;
 
 typedef struct PoolBuffer
 {
+    Pool *pool;
+    int64_t first_page; /* those before it have been given up */
     int64_t page_count;
-    uint8_t *pages[];
+    uint8_t *pages[]; /* NULL until occupied */
 } PoolBuffer;
 
 static inline int64_t pages_for(int64_t bytes)
@@ -31,14 +37,26 @@ Pool *pool_create(int64_t bytes);
 
 void pool_destroy(Pool *pool);
 
-/* NULL if too few pages are free. */
+/* NULL if too few pages are left to promise. A buffer that is taken is occupied already. */
+PoolBuffer *pool_promise(Pool *pool, int64_t bytes);
 PoolBuffer *pool_take(Pool *pool, int64_t bytes);
 
-void pool_return(Pool *pool, PoolBuffer *buffer);
+void pool_return(PoolBuffer *buffer);
 
-int64_t pool_used_bytes(const Pool *pool);
+/* Gives a range of a buffer the pages that it lacks. The functions further down need them. */
+void buffer_occupy(PoolBuffer *buffer, int64_t offset, int64_t size);
 
-int64_t pool_peak_bytes(const Pool *pool);
+/* Returns the pages that end at or before an offset, for good. */
+void buffer_give_up(PoolBuffer *buffer, int64_t offset);
+
+static inline int64_t buffer_promised_bytes(const PoolBuffer *buffer)
+{
+    return (buffer->page_count - buffer->first_page) * PAGE_BYTES;
+}
+
+/* Of pages that are occupied, now and at most. */
+int64_t pool_used_bytes(Pool *pool);
+int64_t pool_peak_bytes(Pool *pool);
 
 /* Describes as much of a range of a buffer as `most` parts can, and gives the number of parts. */
 int buffer_parts(const PoolBuffer *buffer, int64_t offset, int64_t size, struct iovec *parts,

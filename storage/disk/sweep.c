@@ -20,7 +20,7 @@ typedef struct Run
     int64_t start;
     int64_t size;
     struct iovec *parts;
-    int part_count; /* zero if its one job has too many for a single call */
+    int part_count; /* zero if its one job is a write, or has too many for a single call */
     bool whole;     /* every byte has been read */
 } Run;
 
@@ -82,6 +82,7 @@ void run_job(int fd, DiskJob *job)
 {
     int64_t start = job->start;
 
+    job_prepare(job);
     job->error = job->kind == JOB_SYNC && fdatasync(fd) != 0 ? errno : 0;
     for (int i = 0; i < job->part_count && job->error == 0; i++)
     {
@@ -90,65 +91,48 @@ void run_job(int fd, DiskJob *job)
     }
 }
 
-static void move_first(JobList *from, JobList *to)
-{
-    DiskJob *job = STAILQ_FIRST(from);
-
-    STAILQ_REMOVE_HEAD(from, link);
-    STAILQ_INSERT_TAIL(to, job, link);
-}
-
-/* A merge sort, which needs no memory and so cannot fail in mid-round. */
-static void sort_by_position(JobList *jobs) /* NOLINT(misc-no-recursion) */
-{
-    JobList halves[2] = {STAILQ_HEAD_INITIALIZER(halves[0]), STAILQ_HEAD_INITIALIZER(halves[1])};
-
-    if (STAILQ_EMPTY(jobs) || STAILQ_NEXT(STAILQ_FIRST(jobs), link) == NULL)
-        return;
-    for (int side = 0; !STAILQ_EMPTY(jobs); side = !side)
-        move_first(jobs, &halves[side]);
-    sort_by_position(&halves[0]);
-    sort_by_position(&halves[1]);
-    while (!STAILQ_EMPTY(&halves[0]) && !STAILQ_EMPTY(&halves[1]))
-        move_first(&halves[STAILQ_FIRST(&halves[1])->start < STAILQ_FIRST(&halves[0])->start],
-                   jobs);
-    STAILQ_CONCAT(jobs, &halves[0]);
-    STAILQ_CONCAT(jobs, &halves[1]);
-}
-
 /* Takes the first job and those that follow on from it. `parts` has room for IOV_MAX. */
-static void take_run(Run *run, JobList *reads, struct iovec *parts)
+static void take_run(Run *run, JobList *jobs, struct iovec *parts)
 {
-    DiskJob *job = STAILQ_FIRST(reads);
+    DiskJob *job = STAILQ_FIRST(jobs);
+    const DiskJob *last = NULL;
 
     *run = (Run){.start = job->start, .parts = parts};
     STAILQ_INIT(&run->jobs);
-    if (job->part_count > IOV_MAX)
+    while (job->kind == JOB_READ)
     {
-        move_first(reads, &run->jobs);
-        return;
-    }
-    while (job != NULL && job->start == run->start + run->size &&
-           run->part_count + job->part_count <= IOV_MAX)
-    {
+        job_prepare(job);
+        if (run->part_count + job->part_count > IOV_MAX)
+            break;
         memcpy(parts + run->part_count, job->parts, job->part_count * sizeof(*parts));
         run->part_count += job->part_count;
         run->size += job->size;
-        move_first(reads, &run->jobs);
-        job = STAILQ_FIRST(reads);
+        jobs_move_first(jobs, &run->jobs);
+        last = job;
+        job = STAILQ_FIRST(jobs);
+        if (!job_continues(job, last))
+            break;
     }
+    if (last == NULL)
+        jobs_move_first(jobs, &run->jobs);
 }
 
-static int take_batch(Sweeper *sweeper, JobList *reads)
+/* A run without parts is done after the rest of its batch, so it has to be the last. */
+static int take_batch(Sweeper *sweeper, JobList *jobs, int64_t batch_bytes)
 {
     int run_count = 0;
     int part_count = 0;
+    int64_t bytes = 0;
+    Run *run;
 
-    while (!STAILQ_EMPTY(reads) && run_count < BATCH_RUNS && part_count + IOV_MAX <= BATCH_PARTS)
+    do
     {
-        take_run(&sweeper->runs[run_count], reads, sweeper->parts + part_count);
-        part_count += sweeper->runs[run_count++].part_count;
-    }
+        run = &sweeper->runs[run_count++];
+        take_run(run, jobs, sweeper->parts + part_count);
+        part_count += run->part_count;
+        bytes += run->size;
+    } while (!STAILQ_EMPTY(jobs) && run->part_count > 0 && bytes < batch_bytes &&
+             run_count < BATCH_RUNS && part_count + IOV_MAX <= BATCH_PARTS);
     return run_count;
 }
 
@@ -197,18 +181,19 @@ static void finish_run(Run *run, int fd, bool tried)
         job->error = 0;
         if (!run->whole)
             run_job(fd, job);
+        if (job->kind == JOB_WRITE && job->error == 0 && fdatasync(fd) != 0)
+            job->error = errno;
     }
 }
 
-int64_t sweeper_run(Sweeper *sweeper, int fd, JobList *reads, Mailbox *mailbox)
+int64_t sweeper_run(Sweeper *sweeper, int fd, JobList *jobs, int64_t batch_bytes, Mailbox *mailbox)
 {
     int64_t total_runs = 0;
 
-    sort_by_position(reads);
-    while (!STAILQ_EMPTY(reads))
+    while (!STAILQ_EMPTY(jobs))
     {
         JobList finished = STAILQ_HEAD_INITIALIZER(finished);
-        int run_count = take_batch(sweeper, reads);
+        int run_count = take_batch(sweeper, jobs, batch_bytes);
         bool tried = sweeper->has_ring;
 
         if (tried)

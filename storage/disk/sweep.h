@@ -1,6 +1,6 @@
 /*
- * One pass of the head over a volume (C-SCAN): reads go in rising order of position, and reads
- * that touch become one. That is all it takes to read a matrix column for every showing at once.
+ * Doing a list of jobs in its order. Reads that touch become one, which is all it takes to read a
+ * matrix column for every showing at once. A write is durable when it is done.
  */
 #ifndef REEL_DISK_SWEEP_H
 #define REEL_DISK_SWEEP_H
@@ -16,8 +16,11 @@ void sweeper_destroy(Sweeper *sweeper);
 
 bool sweeper_uses_io_uring(const Sweeper *sweeper);
 
-/* Does a list of reads, posts them as they finish, and gives the number of contiguous reads. */
-int64_t sweeper_run(Sweeper *sweeper, int fd, JobList *reads, Mailbox *mailbox);
+/*
+ * Does the jobs and posts them, in batches of about `batch_bytes`. A job's buffer has no pages
+ * until its batch begins. Gives the number of contiguous reads and writes.
+ */
+int64_t sweeper_run(Sweeper *sweeper, int fd, JobList *jobs, int64_t batch_bytes, Mailbox *mailbox);
 
 /* Does one job of any kind with plain system calls, and sets its error. */
 void run_job(int fd, DiskJob *job);

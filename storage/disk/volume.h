@@ -10,7 +10,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "storage/disk/model.h"
+#include "storage/disk/technique.h"
 
 /* Offsets, sizes and buffers of all volume traffic are multiples of this, as O_DIRECT asks. */
 #define BLOCK_BYTES 4096
@@ -35,6 +35,8 @@ typedef struct VolumeSpec
     uint8_t identity[VOLUME_IDENTITY_BYTES];
     int64_t capacity;
     DiskModel model;
+    Discipline discipline;
+    bool fine_grain; /* pages go back to the pool one by one, not unit by unit */
     char folder[VOLUME_PATH_BYTES];
 } VolumeSpec;
 

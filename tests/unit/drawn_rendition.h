@@ -95,7 +95,7 @@ static inline void draw_rendition(Rendition *drawn, int64_t most_packets, int32_
 
     int32_t count = units_in_rendition(&drawn->index, stride);
 
-    drawn->map = (UnitMap){{LAYOUT_CLUSTERED, 1, count, stride, count}, drawn->units, NULL, 0};
+    drawn->map = (UnitMap){plain_geometry(count, stride), drawn->units, NULL, 0};
     unit_map_cut(&drawn->map, &drawn->index, read_ahead);
 }
 

@@ -8,6 +8,7 @@
 #define MOST_UNITS 24
 #define MOST_WIDTH 4
 #define MOST_TAKEN 10
+#define MOST_DRAWN_REGIONS 4
 #define DISK_BLOCKS 120
 #define TRIALS 2000
 
@@ -15,20 +16,22 @@ typedef struct Case
 {
     UnitMap map;
     Unit units[MOST_UNITS];
-    Extent extents[MOST_WIDTH * (MOST_TAKEN + 1)];
+    Extent extents[MOST_WIDTH * (MOST_TAKEN + MOST_DRAWN_REGIONS)];
     uint8_t stored[16 + 16 * MOST_UNITS];
     int64_t size;
     bool taken[MOST_WIDTH][DISK_BLOCKS];
 } Case;
 
 /* Loading is what arranges units in strips, so the drawn ones are stored and loaded. */
-static void draw_units(Case *drawn)
+static void draw_units(Case *drawn, int32_t most_regions)
 {
-    Geometry geometry = {(Layout)roll(LAYOUT_CLUSTERED, LAYOUT_COARSE), 1, 0, 1,
-                         (int32_t)roll(1, MOST_UNITS)};
+    Geometry geometry = plain_geometry((int32_t)roll(1, MOST_UNITS), 1);
 
-    if (geometry.layout != LAYOUT_CLUSTERED)
-        geometry.width = (int32_t)roll(1, MOST_WIDTH);
+    geometry.cluster_size = (int32_t)roll(1, MOST_WIDTH);
+    geometry.width = geometry.cluster_size * (int32_t)roll(1, MOST_WIDTH / geometry.cluster_size);
+    geometry.regions.count = (int32_t)roll(1, most_regions);
+    geometry.regions.turns = geometry.regions.count * (int32_t)roll(1, 2);
+    geometry.first_turn = (int32_t)roll(0, geometry.regions.turns - 1);
     geometry.columns = roll(0, 1) ? geometry.unit_count : (int32_t)roll(1, geometry.unit_count);
     *drawn = (Case){.map = {geometry, drawn->units, drawn->extents, 0}};
     for (int32_t i = 0; i < geometry.unit_count; i++)
@@ -64,23 +67,18 @@ static void draw_placed(Case *drawn)
 
     do
     {
-        draw_units(drawn);
+        draw_units(drawn, MOST_DRAWN_REGIONS);
         placed = 0;
         while (placed < drawn->map.geometry.width && allocate_among_others(drawn, placed))
             placed++;
     } while (placed < drawn->map.geometry.width);
 }
 
-static int32_t shares_of(const Geometry *geometry)
-{
-    return geometry->layout == LAYOUT_FINE ? geometry->width : 1;
-}
-
 static int64_t blocks_in_piece(const Case *drawn, int32_t unit)
 {
     int64_t blocks = 0;
 
-    while (blocks * BLOCK_BYTES * shares_of(&drawn->map.geometry) < drawn->units[unit].size)
+    while (blocks * BLOCK_BYTES * drawn->map.geometry.cluster_size < drawn->units[unit].size)
         blocks++;
     return blocks;
 }
@@ -116,19 +114,55 @@ static void each_piece_has_free_blocks_of_its_own_on_the_right_disk(void **state
         for (int32_t i = 0; i < drawn.map.extent_count; i++)
             unused += drawn.extents[i].size;
         for (int32_t unit = 0; unit < geometry->unit_count; unit++)
-            for (int32_t number = 0; number < shares_of(geometry); number++)
+            for (int32_t number = 0; number < geometry->cluster_size; number++)
             {
                 Piece piece = piece_of(&drawn, unit, number);
 
-                assert_int_equal(piece.strip, geometry->layout == LAYOUT_COARSE
-                                                  ? unit % geometry->columns % geometry->width
-                                                  : number);
+                assert_int_equal(piece.strip,
+                                 (unit % geometry->columns * geometry->cluster_size + number) %
+                                     geometry->width);
                 assert_int_equal(piece.size, blocks_in_piece(&drawn, unit) * BLOCK_BYTES);
                 assert_int_equal(piece.unit_offset, number * piece.size);
                 take_blocks(&drawn, piece);
                 unused -= piece.size;
             }
         assert_int_equal(unused, 0);
+    }
+}
+
+/* A head that walks over the regions, and at the far end either turns round or jumps back. */
+static int32_t walk_regions(Regions regions, int32_t steps)
+{
+    int32_t region = 0, direction = 1;
+
+    for (; steps > 0; steps--)
+        if (region + direction >= 0 && region + direction < regions.count)
+            region += direction;
+        else if (regions.turns > regions.count)
+            direction = -direction;
+        else
+            region = 0;
+    return region;
+}
+
+static void each_column_lies_in_the_region_of_its_turn(void **state)
+{
+    for (int trial = 0; trial < TRIALS; trial++)
+    {
+        Case drawn;
+        const Geometry *geometry = &drawn.map.geometry;
+
+        draw_placed(&drawn);
+        for (int32_t unit = 0; unit < geometry->unit_count; unit++)
+        {
+            Piece piece = piece_of(&drawn, unit, geometry->cluster_size - 1);
+            int64_t size = (int64_t)DISK_BLOCKS * BLOCK_BYTES / geometry->regions.count;
+            int32_t region =
+                walk_regions(geometry->regions, geometry->first_turn + unit % geometry->columns);
+
+            assert_int_equal(piece.start / size, region);
+            assert_int_equal((piece.start + piece.size - 1) / size, region);
+        }
     }
 }
 
@@ -141,7 +175,7 @@ static void a_column_is_one_contiguous_read(void **state)
 
         draw_placed(&drawn);
         for (int32_t unit = geometry->columns; unit < geometry->unit_count; unit++)
-            for (int32_t number = 0; number < shares_of(geometry); number++)
+            for (int32_t number = 0; number < geometry->cluster_size; number++)
             {
                 Piece above = piece_of(&drawn, unit - geometry->columns, number);
 
@@ -169,13 +203,13 @@ static void a_strip_is_whole_if_it_can_be_and_refused_only_if_it_must(void **sta
         int64_t total = 0, end_in_order = 0, end_if_whole;
         bool placed;
 
-        draw_units(&drawn);
+        draw_units(&drawn, 1);
         placed = allocate_among_others(&drawn, 0);
         for (int32_t column = 0; column < geometry->columns; column++)
         {
             int64_t blocks = 0;
 
-            if (geometry->layout == LAYOUT_COARSE && column % geometry->width != 0)
+            if (column * geometry->cluster_size % geometry->width != 0)
                 continue;
             for (int32_t unit = column; unit < geometry->unit_count; unit += geometry->columns)
                 blocks += blocks_in_piece(&drawn, unit);
@@ -203,7 +237,7 @@ static void a_byte_is_found_in_its_unit(void **state)
     {
         Case drawn;
 
-        draw_units(&drawn);
+        draw_units(&drawn, 1);
         for (int32_t i = 0; i < drawn.map.geometry.unit_count; i++)
         {
             const Unit *unit = &drawn.units[i];
@@ -221,7 +255,7 @@ static void a_piece_beyond_the_extents_is_not_found(void **state)
 
     do
         draw_placed(&drawn);
-    while (drawn.map.geometry.layout != LAYOUT_CLUSTERED ||
+    while (drawn.map.geometry.width > 1 || drawn.map.geometry.regions.count > 1 ||
            drawn.map.geometry.columns < drawn.map.geometry.unit_count);
 
     drawn.extents[drawn.map.extent_count - 1].size -= BLOCK_BYTES;
@@ -237,7 +271,7 @@ static void damaged_units_are_not_loaded(void **state)
     Case drawn;
     size_t size;
 
-    draw_units(&drawn);
+    draw_units(&drawn, 1);
     size = unit_map_stored_size(&drawn.map.geometry);
     assert_false(unit_map_load(&drawn.map, drawn.stored, size - 1, drawn.size));
     assert_false(unit_map_load(&drawn.map, drawn.stored, size, drawn.size + 1));
@@ -253,6 +287,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         scheduling_test(each_piece_has_free_blocks_of_its_own_on_the_right_disk),
+        scheduling_test(each_column_lies_in_the_region_of_its_turn),
         scheduling_test(a_column_is_one_contiguous_read),
         scheduling_test(a_strip_is_whole_if_it_can_be_and_refused_only_if_it_must),
         scheduling_test(a_byte_is_found_in_its_unit),

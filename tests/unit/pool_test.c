@@ -25,7 +25,7 @@ static void a_buffer_is_given_whenever_enough_pages_are_free(void **state)
             for (int64_t i = 0; i < held->page_count; i++)
                 assert_int_equal(held->pages[i][0], holder);
             used -= held->page_count;
-            pool_return(pool, held);
+            pool_return(held);
         }
         held = buffers[holder] = pool_take(pool, pages * PAGE_BYTES - roll(0, PAGE_BYTES - 1));
         assert_int_equal(held != NULL, used + pages <= PAGES);
@@ -38,7 +38,31 @@ static void a_buffer_is_given_whenever_enough_pages_are_free(void **state)
     }
     for (int holder = 0; holder < HOLDERS; holder++)
         if (buffers[holder] != NULL)
-            pool_return(pool, buffers[holder]);
+            pool_return(buffers[holder]);
+    pool_destroy(pool);
+}
+
+static void a_promised_buffer_has_only_the_pages_that_are_in_use(void **state)
+{
+    Pool *pool = pool_create(PAGES * PAGE_BYTES);
+    PoolBuffer *first = pool_promise(pool, PAGES / 2 * PAGE_BYTES);
+    PoolBuffer *second = pool_promise(pool, PAGES / 2 * PAGE_BYTES);
+
+    assert_null(pool_promise(pool, 1));
+    assert_int_equal(pool_used_bytes(pool), 0);
+    buffer_occupy(first, PAGE_BYTES - 1, 2);
+    buffer_occupy(first, PAGE_BYTES + 1, 3 * PAGE_BYTES - 1);
+    assert_int_equal(pool_used_bytes(pool), 4 * PAGE_BYTES);
+
+    buffer_give_up(first, 4 * PAGE_BYTES - 1);
+    buffer_occupy(second, 0, 3 * PAGE_BYTES);
+    assert_int_equal(pool_peak_bytes(pool), 4 * PAGE_BYTES);
+    assert_null(pool_promise(pool, 3 * PAGE_BYTES + 1));
+    pool_return(pool_take(pool, 3 * PAGE_BYTES));
+
+    pool_return(first);
+    pool_return(second);
+    assert_int_equal(pool_used_bytes(pool), 0);
     pool_destroy(pool);
 }
 
@@ -51,7 +75,7 @@ static PoolBuffer *scattered_buffer(Pool *pool, uint8_t *flat)
     for (int i = 0; i < 4; i++)
         pairs[i] = pool_take(pool, 2 * PAGE_BYTES);
     for (int i = 0; i < 4; i++)
-        pool_return(pool, pairs[i]);
+        pool_return(pairs[i]);
     buffer = pool_take(pool, 8 * PAGE_BYTES);
     for (int64_t i = 0; i < 8 * PAGE_BYTES; i++)
         flat[i] = buffer->pages[i / PAGE_BYTES][i % PAGE_BYTES] = (uint8_t)roll(0, 255);
@@ -80,7 +104,7 @@ static void a_scattered_buffer_reads_as_a_flat_one(void **state)
         assert_int_equal(at, end);
         assert_int_equal(buffer_checksum(buffer, end), XXH3_64bits(flat, end));
     }
-    pool_return(pool, buffer);
+    pool_return(buffer);
     pool_destroy(pool);
 }
 
@@ -88,6 +112,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         scheduling_test(a_buffer_is_given_whenever_enough_pages_are_free),
+        scheduling_test(a_promised_buffer_has_only_the_pages_that_are_in_use),
         scheduling_test(a_scattered_buffer_reads_as_a_flat_one),
     };
 

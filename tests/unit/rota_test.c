@@ -70,7 +70,7 @@ static void make_clip(Clip *clip, Rate rate, int32_t frames, int32_t group)
     }
     assert_true(media_index_open(&clip->index, clip->bytes, at + sizeof(Little32) - clip->bytes));
     clip->unit = (Unit){.size = clip->index.size};
-    clip->map = (UnitMap){{LAYOUT_CLUSTERED, 1, 1, 1, 1}, &clip->unit, NULL, 0};
+    clip->map = (UnitMap){plain_geometry(1, 1), &clip->unit, NULL, 0};
 }
 
 /* A channel: its rota, what that points to, and the last part of its script. */

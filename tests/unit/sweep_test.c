@@ -1,5 +1,6 @@
 /* Sweeps over a file whose every block begins with its own number, with io_uring and without. */
 #include <limits.h>
+#include <string.h>
 #include <sys/eventfd.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -58,8 +59,8 @@ static void check_read(DiskJob *job)
     free(job);
 }
 
-/* Queues a read at one end of the list or the other, with a part for each block. */
-static void add_read(int64_t first_block, int blocks)
+/* Queues a read, with a part for each block. */
+static DiskJob *add_read(int64_t first_block, int blocks)
 {
     DiskJob *job = malloc(sizeof(DiskJob) + blocks * sizeof(struct iovec));
 
@@ -70,18 +71,17 @@ static void add_read(int64_t first_block, int blocks)
                      .part_count = blocks};
     for (int i = 0; i < blocks; i++)
         job->parts[i] = (struct iovec){malloc(BLOCK_BYTES), BLOCK_BYTES};
-    if (roll(0, 1))
-        STAILQ_INSERT_HEAD(&disk.reads, job, link);
-    else
-        STAILQ_INSERT_TAIL(&disk.reads, job, link);
+    STAILQ_INSERT_TAIL(&disk.reads, job, link);
     disk.waiting++;
+    return job;
 }
 
 /* Gives the number of contiguous reads. */
 static int64_t sweep(void **wants_io_uring)
 {
     bool had_io_uring = sweeper_uses_io_uring(disk.sweeper);
-    int64_t count = sweeper_run(disk.sweeper, disk.fd, &disk.reads, &disk.mailbox);
+    int64_t count =
+        sweeper_run(disk.sweeper, disk.fd, &disk.reads, roll(1, 200) * BLOCK_BYTES, &disk.mailbox);
 
     disk.last_start = 0;
     mailbox_deliver(&disk.mailbox);
@@ -94,7 +94,7 @@ static int64_t sweep(void **wants_io_uring)
     return count;
 }
 
-static void reads_rise_in_position_and_those_that_touch_are_one(void **state)
+static void reads_keep_their_order_and_those_that_touch_are_one(void **state)
 {
     for (int trial = 0; trial < 20; trial++)
     {
@@ -140,6 +140,20 @@ static void a_read_that_fails_does_not_fail_its_neighbour(void **state)
     assert_int_equal(disk.failed, 1);
 }
 
+static void a_write_takes_its_turn_among_the_reads(void **state)
+{
+    DiskJob *write;
+
+    add_read(BLOCKS - 1, 1);
+    write = add_read(BLOCKS, 1);
+    write->kind = JOB_WRITE;
+    memset(write->parts[0].iov_base, 0, BLOCK_BYTES);
+    *(int64_t *)write->parts[0].iov_base = BLOCKS;
+    add_read(BLOCKS, 1);
+    assert_int_equal(sweep(state), 3);
+    assert_int_equal(disk.failed, 0);
+}
+
 #define sweep_test(name, test, io_uring)                                                           \
     {                                                                                              \
         name, test, set_up, tear_down, &(bool)                                                     \
@@ -152,9 +166,10 @@ static void a_read_that_fails_does_not_fail_its_neighbour(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        both_ways(reads_rise_in_position_and_those_that_touch_are_one),
+        both_ways(reads_keep_their_order_and_those_that_touch_are_one),
         both_ways(several_streams_can_read_the_same_blocks),
         both_ways(reads_may_have_more_parts_than_one_call_takes),
+        both_ways(a_write_takes_its_turn_among_the_reads),
         both_ways(a_read_that_fails_does_not_fail_its_neighbour),
     };
 

@@ -115,12 +115,14 @@ static int64_t lacking(const Replay *wanted, const Replay *booked, Resource reso
 }
 
 static int64_t try_every_delay(const Replay *wanted, const Replay *booked,
-                               const Resource *resources, int64_t longest)
+                               const Resource *resources, Delays delays)
 {
-    for (int64_t delay = 0; delay <= longest; delay++)
+    for (int64_t delay = 0; delay <= delays.longest; delay++)
     {
         int32_t fitting = 0;
 
+        if ((delay + delays.phase) % delays.cycle >= delays.open)
+            continue;
         while (fitting < RESOURCES && lacking(wanted, booked, resources[fitting], delay) == 0)
             fitting++;
         if (fitting == RESOURCES)
@@ -135,7 +137,7 @@ static void the_first_fit_is_the_least_delay_that_works(void **state)
 
     for (int trial = 0; trial < 600; trial++)
     {
-        int64_t longest = roll(0, 250);
+        Delays delays = {roll(0, 250), roll(0, 1) ? 1 : roll(2, 9), roll(0, 8), roll(1, 3)};
         Resource resources[RESOURCES];
         Drawn wanted, booked;
         Replay wanted_load, booked_load;
@@ -149,10 +151,9 @@ static void the_first_fit_is_the_least_delay_that_works(void **state)
             resources[i] = (Resource){i, roll(12, 35)};
 
         fit = timeline_first_fit(&test_workspace, wanted.demands, booked.demands, resources,
-                                 RESOURCES, longest);
-        assert_int_equal(fit.delay,
-                         try_every_delay(&wanted_load, &booked_load, resources, longest));
-        assert_int_equal(fit.missing == 0, fit.delay == 0);
+                                 RESOURCES, delays);
+        assert_int_equal(fit.delay, try_every_delay(&wanted_load, &booked_load, resources, delays));
+        assert_true(delays.cycle > 1 || (fit.missing == 0) == (fit.delay == 0));
         assert_int_equal(fit.missing,
                          lacking(&wanted_load, &booked_load, resources[fit.resource], 0));
         at_once += fit.delay == 0;
@@ -171,9 +172,10 @@ static int streams_on_the_papers_disk(int64_t rate)
     Demand booked[200];
     int32_t count = 0;
 
-    while (count < COUNT_OF(booked) && timeline_first_fit(&test_workspace, (Demands){&stream, 1},
-                                                          (Demands){booked, count}, &disk, 1, 0)
-                                               .delay == 0)
+    while (count < COUNT_OF(booked) &&
+           timeline_first_fit(&test_workspace, (Demands){&stream, 1}, (Demands){booked, count},
+                              &disk, 1, delays_up_to(0))
+                   .delay == 0)
         booked[count++] = stream;
     return count;
 }
