@@ -4,7 +4,7 @@
 
 #include "bgworker/query.h"
 
-#define MOST_PARAMETERS 16
+#define MOST_PARAMETERS 32
 
 Parameter text_parameter(const char *value)
 {
@@ -20,7 +20,8 @@ SPITupleTable *query_with(const char *sql, const Parameter *parameters, int coun
     char nulls[MOST_PARAMETERS] = {0};
     int result;
 
-    Assert(count <= MOST_PARAMETERS);
+    if (count > MOST_PARAMETERS)
+        elog(ERROR, "query has too many parameters: %s", sql);
     for (int i = 0; i < count; i++)
     {
         types[i] = parameters[i].type;

@@ -21,9 +21,10 @@ JOIN reel.disk_arrays AS a ON a.name = m.disk_array,
 LATERAL (SELECT CASE a.layout WHEN 'fine' THEN m.disks ELSE least(a.cluster_size, m.disks) END)
     AS shape (size)
 WHERE a.layout = 'clustered'
-   OR m.place / shape.size < (SELECT max(count) FROM generate_series(1, m.disks / shape.size) AS count
+   OR m.place / shape.size < (SELECT max(count)
+                              FROM generate_series(1, m.disks / shape.size) AS count
                               WHERE gcd(count, reel.turns(a.technique, a.regions)) = 1);
-COMMENT ON VIEW reel.clusters IS 'The disks that clips go onto. A cluster holds each unit together.';
+COMMENT ON VIEW reel.clusters IS 'The disks that clips go onto. A cluster shares out each unit.';
 
 CREATE FUNCTION reel.cluster_size_for(layout reel.layout, volumes int[]) RETURNS int
     STABLE LANGUAGE sql AS $$
@@ -99,7 +100,8 @@ CREATE FUNCTION reel.working_regions(a reel.disk_arrays, clusters int, capacity 
     RETURNS int[] IMMUTABLE LANGUAGE sql AS $$
     SELECT array_agg(count) FROM generate_series(1, 256) AS count
     WHERE gcd(clusters, reel.turns(a.technique, count)) = 1
-      AND (count = 1 OR capacity / count >= reel.rounds_in(a.round) * pg_size_bytes('4 MB')) IS NOT FALSE
+      AND (count = 1 OR capacity / count >= reel.rounds_in(a.round) * pg_size_bytes('4 MB'))
+          IS NOT FALSE
 $$;
 COMMENT ON FUNCTION reel.working_regions IS
     'The numbers of regions that suit so many clusters, and volumes of a capacity.';
@@ -170,14 +172,15 @@ COMMENT ON FUNCTION reel.check_array_is_idle IS 'Refuses an array on which anyth
 
 CREATE FUNCTION reel.check_array() RETURNS trigger LANGUAGE plpgsql AS $$
 DECLARE
+    shape_changes boolean := (OLD.technique, OLD.regions, OLD.layout, OLD.cluster_size)
+        IS DISTINCT FROM (NEW.technique, NEW.regions, NEW.layout, NEW.cluster_size);
     seeks_change boolean :=
         (OLD.technique, OLD.regions) <> (NEW.technique, NEW.regions)
         OR (OLD.round <> NEW.round AND coalesce(NEW.groups, nullif(NEW.regions, 1)) IS NOT NULL)
         OR OLD.groups IS DISTINCT FROM NEW.groups;
 BEGIN
     PERFORM reel.check_choices(NEW);
-    PERFORM reel.check_disks(NEW, counts_disks => (OLD.technique, OLD.regions, OLD.layout,
-        OLD.cluster_size) IS DISTINCT FROM (NEW.technique, NEW.regions, NEW.layout, NEW.cluster_size));
+    PERFORM reel.check_disks(NEW, counts_disks => shape_changes);
     IF TG_OP = 'UPDATE' AND seeks_change THEN
         PERFORM reel.check_array_is_idle(NEW.name);
     END IF;

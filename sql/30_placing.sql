@@ -31,7 +31,8 @@ CREATE FUNCTION reel.rotation_from(volume int, layout reel.layout) RETURNS int[]
     LEFT JOIN reel.clusters AS first ON first.volume = v.id
     WHERE v.id = $1 AND (layout <> 'clustered' OR m.volume = v.id)
 $$;
-COMMENT ON FUNCTION reel.rotation_from IS 'The volumes of a placement that begins on one''s cluster.';
+COMMENT ON FUNCTION reel.rotation_from IS
+    'The volumes of a placement that begins on one''s cluster.';
 
 -- The emptiest disk comes first: a clustered clip lies there, and a rotation begins there.
 CREATE FUNCTION reel.volumes_for(disk_array reel.disk_arrays) RETURNS int[]

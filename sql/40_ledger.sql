@@ -21,12 +21,13 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION reel.subcycle_resource IS
-    'The id of a volume''s time up to the end of a subcycle, from 1. For the last it is the volume''s.';
+    'The id of a volume''s time up to the end of a subcycle. For the last it is the volume''s.';
 
 CREATE VIEW reel.resources (id, name, capacity) AS
 SELECT reel.subcycle_resource(id, subcycle::int, cardinality(budgets)),
        format('disk time on disk %s of array "%s"', disk, disk_array)
-           || CASE WHEN subcycle < cardinality(budgets) THEN ' by subcycle ' || subcycle ELSE '' END,
+           || CASE WHEN subcycle < cardinality(budgets) THEN ' by subcycle ' || subcycle
+                   ELSE '' END,
        budget
 FROM reel.volume_costs, unnest(budgets) WITH ORDINALITY AS b (budget, subcycle)
 UNION ALL
@@ -240,7 +241,8 @@ BEGIN
     END IF;
 END
 $$;
-COMMENT ON FUNCTION reel.rotations IS 'The volumes that each piece of a placement''s units goes round.';
+COMMENT ON FUNCTION reel.rotations IS
+    'The volumes that each piece of a placement''s units goes round.';
 
 CREATE TABLE reel.changed_bookings (booking bigint NOT NULL);
 COMMENT ON TABLE reel.changed_bookings IS 'Bookings that the conductor has yet to hand over.';

@@ -3,7 +3,7 @@
 -- evenly over the round take turns with the same memory.
 
 CREATE TYPE reel.lane_start AS (first_round bigint, starts_at timestamptz, demands reel.demand[]);
-COMMENT ON TYPE reel.lane_start IS 'When a lane first reads and first plays, and all that it takes.';
+COMMENT ON TYPE reel.lane_start IS 'When a lane first reads and plays, and all that it takes.';
 
 CREATE FUNCTION reel.plain_start(lane reel.lane, starts_at timestamptz) RETURNS reel.lane_start
     IMMUTABLE LANGUAGE plpgsql AS $$
@@ -11,7 +11,7 @@ BEGIN
     RETURN (reel.round_at(starts_at) - 1, starts_at, reel.lane_demands(lane, starts_at));
 END
 $$;
-COMMENT ON FUNCTION reel.plain_start IS 'That of a lane which is read in the round before it plays.';
+COMMENT ON FUNCTION reel.plain_start IS 'That of a lane which reads in the round before it plays.';
 
 CREATE FUNCTION reel.subcycle_end(round bigint, subcycle int, subcycles int) RETURNS timestamptz
     IMMUTABLE LANGUAGE plpgsql AS $$
@@ -44,7 +44,7 @@ CREATE FUNCTION reel.choose_group(lane reel.lane, fits_at timestamptz, soonest t
     RETURNS reel.lane_start STABLE LANGUAGE plpgsql AS $$
 DECLARE
     volume int := (lane.reads[1]).resources[1];
-    first_round bigint := reel.round_at(fits_at) - 1;
+    first_round bigint := greatest(reel.round_at(fits_at) - 1, reel.round_at(soonest));
     stride int;
     subcycles int;
     booked reel.demand[];
@@ -63,12 +63,13 @@ BEGIN
     FOR choice IN
         SELECT round, subcycle
         FROM (SELECT round, subcycle,
-                     load - lag(load, 1, 0::bigint) OVER (PARTITION BY round ORDER BY subcycle) AS load
+                     load - lag(load, 1, 0::bigint) OVER (PARTITION BY round ORDER BY subcycle)
+                         AS load
               FROM generate_series(first_round, first_round + stride - 1) AS round,
                    generate_series(1, subcycles) AS subcycle,
                    reel.peak_load(booked, reel.subcycle_resource(volume, subcycle, subcycles),
                                   round + lane.cycle, round + lane.cycle + 1) AS load) AS groups
-        WHERE reel.subcycle_end(round, subcycle, subcycles) BETWEEN soonest AND latest
+        WHERE reel.subcycle_end(round, subcycle, subcycles) <= latest
           AND reel.wait_for_turn(lane, reel.round_start(round + 1)) = interval '0'
         ORDER BY load, round, subcycle
     LOOP
@@ -81,4 +82,4 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION reel.choose_group IS
-    'The start in the least loaded group with room, for the lane of a whole clip that fits at a time.';
+    'The start in the least loaded group with room, for a whole clip whose lane fits at a time.';

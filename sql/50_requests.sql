@@ -189,8 +189,7 @@ BEGIN
 
     IF soonest <= latest THEN
         start := CASE WHEN is_whole AND NOT mid_round
-                      THEN reel.choose_group(lane, soonest, coalesce(request.start_at, '-infinity'),
-                                             latest)
+                      THEN reel.choose_group(lane, soonest, request.start_at, latest)
                       ELSE reel.plain_start(lane, soonest) END;
         request.starts_at := start.starts_at;
         request.join_by := start.starts_at + request.grace_time;

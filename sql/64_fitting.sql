@@ -96,7 +96,7 @@ CREATE FUNCTION reel.candidate_of(entry reel.entry)
 $$;
 COMMENT ON FUNCTION reel.candidate_of IS 'An entry at the true cost of the placement that it has.';
 
--- The planner knows showings that read every round and go round single disks, or round their matrix.
+-- The planner knows showings that read every round and go round single disks or their matrix.
 CREATE FUNCTION reel.suits_planner(entry reel.entry) RETURNS boolean IMMUTABLE LANGUAGE sql
     RETURN NOT reel.keeps_local_time(entry.terms) AND (entry.placement).stride = 1
        AND ((entry.placement).layout = 'fine' OR (entry.placement).cluster_size = 1)

@@ -112,7 +112,8 @@ static void do_round(DiskOwner *owner)
     status->sweep_us = owner->in_hand.measured_us;
     if (status->longest_sweep_us < status->sweep_us)
         status->longest_sweep_us = status->sweep_us;
-    status->overruns += wall_clock_us() > (agenda.round + 1) * ROUND_US + 2 * owner->spec.model.seek_us;
+    status->overruns +=
+        wall_clock_us() > (agenda.round + 1) * ROUND_US + 2 * owner->spec.model.seek_us;
     status->io_uring = sweeper_uses_io_uring(owner->sweeper);
     health_note_round(&status->health, owner->in_hand);
 }

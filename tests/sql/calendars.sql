@@ -52,9 +52,9 @@ DECLARE
     p reel.placement_facts;
     envelope reel.demand[];
 BEGIN
-    SELECT 'coarse', ARRAY(SELECT generate_series(1, disks)), 1500, 1, 1500, 0, 1, false, 1, 1500
+    SELECT 'coarse', ARRAY(SELECT generate_series(1, disks)), 1500, 1, 1500, 0, 1, false, 1, 1500, 1
     INTO p.layout, p.volumes, p.columns, p.stride, p.unit_count, p.largest_read, p.unit_memory,
-         p.breaks_rotation, p.peak_rate, p.rounds;
+         p.breaks_rotation, p.peak_rate, p.rounds, p.cluster_size;
     envelope := ARRAY(SELECT d FROM reel.calendar_demands(p, terms, reel.round_at('2031-01-01')) AS d);
     RETURN (
         SELECT count(*) FILTER (WHERE reads * 1000000 > reel.peak_load(envelope, disk, round, round + 1))

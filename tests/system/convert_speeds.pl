@@ -33,7 +33,8 @@ sub worst_point_error ($original, $retimed, $speed)
     for my $time (qw(shown time))
     {
         push @errors, map {
-            abs($to->[$_]{$time} - $from->[0]{$time} -
+            abs($to->[$_]{$time} -
+                    $from->[0]{$time} -
                     ($from->[$_]{$time} - $from->[0]{$time}) / $SPEEDS{$speed})
         } keys @$to;
     }
