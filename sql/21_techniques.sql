@@ -139,6 +139,15 @@ BEGIN
             advice);
     END IF;
 
+    -- Its way back makes a round up to two seeks late, and a stream has a quarter round to spare.
+    IF a.technique IN ('oreo', 'oreo_gss') AND a.regions > 1 AND EXISTS (
+        SELECT FROM reel.volumes WHERE disk_array = a.name AND (model).seek > '125 ms')
+    THEN
+        PERFORM reel.refuse_array(a, format('%s on a disk whose seek is over 125 ms', a.technique),
+            'The way back from the last region to the first would make streams late.',
+            'Choose rebeca, which has no way back.');
+    END IF;
+
     SELECT max(sweeps) * reel.rounds_in(a.round) INTO most_groups
     FROM generate_series(1, 16) AS sweeps
     WHERE NOT EXISTS (

@@ -63,8 +63,8 @@ static int64_t region_seek_us(const Discipline *discipline, const DiskModel *mod
 
 /*
  * The seeks that no read pays for, counted in widths of a region. OREO's way back across the disk
- * is spread over the turns, as in Eq. 10 and 12. The round that makes it may end a seek late, which
- * the time between a release and its deadline covers.
+ * is spread over the turns, as in Eq. 10 and 12. The round that makes it may end two seeks late,
+ * which the time between a release and its deadline covers.
  */
 static int32_t unshared_seeks(const Discipline *discipline, int32_t subcycle)
 {

@@ -37,6 +37,11 @@ refuses(q{technique = 'oreo', regions = 0}, '1 to 256', 'to 1\.');
 refuses(q{technique = 'oreo', regions = 4}, 'factor in common', '1 or 5');
 refuses(q{technique = 'rebeca', regions = 3, cluster_size = 2}, 'after 6 rounds', '2 or 4');
 
+$db->begin_work;
+$db->do(q{UPDATE reel.volumes SET model.seek = '130 ms' WHERE disk = 0});
+refuses(q{technique = 'oreo', regions = 5}, 'way back', 'rebeca');
+$db->rollback;
+
 # The milliseconds of seeks that a request books for each read, and that a round sets aside. The
 # request starts some rounds after the turn of its first region.
 sub seeks_under ($choices, $rounds_off = 0)
