@@ -35,7 +35,8 @@ extern const char *const strategy_names[];
 
 /*
  * Reads of the same `data` on the same medium are done once, for all who want them, and in rising
- * order of offset if their due times rise with it.
+ * order of offset if their due times rise with it. What has been read is remembered for as long as
+ * a request that wanted it is.
  */
 typedef struct StagingUnit
 {
@@ -74,7 +75,7 @@ typedef enum VerdictKind
     /* After any of these, the request is forgotten. */
     VERDICT_STAGED,
     VERDICT_REJECTED,
-    VERDICT_FAILED /* it was confirmed or is a chore, and cannot be met */
+    VERDICT_FAILED /* it was confirmed, and can no longer be met */
 } VerdictKind;
 
 typedef struct Verdict
