@@ -105,6 +105,33 @@ Placement *placement_unpack(const char *packed, Size size)
     return NULL;
 }
 
+Placement *placement_load_into(int64 id, MemoryContext memory)
+{
+    StringInfoData packed;
+    MemoryContext before;
+    Placement *placement;
+
+    initStringInfo(&packed);
+    placement_pack(id, &packed);
+    before = MemoryContextSwitchTo(memory);
+    placement = placement_unpack(packed.data, packed.len);
+    MemoryContextSwitchTo(before);
+    if (placement == NULL)
+        ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
+                errmsg("placement %lld does not agree with its index", (long long)id));
+    pfree(packed.data);
+    return placement;
+}
+
+char *placement_unit_buffer(const Placement *placement, MemoryContext memory)
+{
+    int64 largest = 0;
+
+    for (int32 i = 0; i < placement->map.geometry.unit_count; i++)
+        largest = Max(largest, placement->map.units[i].size);
+    return MemoryContextAlloc(memory, round_up_to_block(largest));
+}
+
 Placement *placement_in_memory(const char *index, Size index_size, const char *bytes, Size size)
 {
     Placement *placement = palloc0(sizeof(Placement));

@@ -28,6 +28,12 @@ void placement_pack(int64 id, StringInfo packed);
 /* Copies the bytes. NULL if the rows that they came from do not agree with each other. */
 Placement *placement_unpack(const char *packed, Size size);
 
+/* Packs and unpacks, or raises an error. Needs SPI. */
+Placement *placement_load_into(int64 id, MemoryContext memory);
+
+/* Room for any of its units, in whole blocks. */
+char *placement_unit_buffer(const Placement *placement, MemoryContext memory);
+
 /* A rendition that is kept in memory, as one unit. NULL if the index is not that of the bytes. */
 Placement *placement_in_memory(const char *index, Size index_size, const char *bytes, Size size);
 

@@ -9,6 +9,7 @@ typedef struct Settings
     int port;
     char *public_url;
     int buffer_pool_kb;
+    int staging_buffer_kb;
     double network_rate;
     char *import_directory;
     int grace_seconds;

@@ -48,6 +48,7 @@ static void run_round(int64 round)
     showings_run_round(round);
     channels_run_round(round);
     lanes_run_round(round);
+    transfers_book_writes();
     disks_sweep(round);
     http_run_round();
     write_board();

@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "nodes/pg_list.h"
 #include "storage/condition_variable.h"
 #include "storage/ipc.h"
 #include "storage/shmem.h"
@@ -8,6 +9,7 @@
 #include "utils/wait_event.h"
 
 #include "bgworker/disks.h"
+#include "bgworker/settings.h"
 #include "bgworker/shared.h"
 #include "bgworker/transfer.h"
 
@@ -24,7 +26,7 @@ typedef enum SlotState
     SLOT_DONE,
 } SlotState;
 
-typedef struct Slot
+struct Slot
 {
     SlotState state;
     VolumeSpec volume;
@@ -33,23 +35,34 @@ typedef struct Slot
     int64 size;
     int error;
     char *bytes;
-} Slot;
+    Allowance allowance; /* no writes, unless it is booked */
+    uint64 sequence;     /* of a booked write */
+    Disk *disk;          /* the streamer's, while it runs */
+};
 
 typedef struct Transfers
 {
     slock_t mutex; /* guards the states; the rest of a slot belongs to whoever's turn it is */
     ConditionVariable changed;
-    Slot slots[SLOT_COUNT];
+    Slot slots[FLEXIBLE_ARRAY_MEMBER]; /* those of backends, then those of the worker */
 } Transfers;
 
 static Transfers *transfers;
 
-/* In the streamer, the disk of each running slot. */
-static Disk *slot_disks[SLOT_COUNT];
+int worker_slot_count(void)
+{
+    return (int)(settings.staging_buffer_kb * INT64_C(1024) / WORKER_SLOT_BYTES);
+}
+
+static int slot_count(void)
+{
+    return SLOT_COUNT + worker_slot_count();
+}
 
 Size transfer_memory_size(void)
 {
-    return sizeof(Transfers) + BLOCK_BYTES + SLOT_COUNT * SLOT_BYTES;
+    return sizeof(Transfers) + slot_count() * sizeof(Slot) + BLOCK_BYTES + SLOT_COUNT * SLOT_BYTES +
+           worker_slot_count() * WORKER_SLOT_BYTES;
 }
 
 void transfer_attach_memory(void)
@@ -60,11 +73,14 @@ void transfer_attach_memory(void)
     transfers = ShmemInitStruct("pg_reel transfers", transfer_memory_size(), &found);
     if (found)
         return;
-    buffers = (char *)TYPEALIGN(BLOCK_BYTES, transfers + 1);
+    buffers = (char *)TYPEALIGN(BLOCK_BYTES, &transfers->slots[slot_count()]);
     SpinLockInit(&transfers->mutex);
     ConditionVariableInit(&transfers->changed);
-    for (int i = 0; i < SLOT_COUNT; i++)
-        transfers->slots[i] = (Slot){.state = SLOT_FREE, .bytes = buffers + i * SLOT_BYTES};
+    for (int i = 0; i < slot_count(); i++)
+    {
+        transfers->slots[i] = (Slot){.state = SLOT_FREE, .bytes = buffers};
+        buffers += i < SLOT_COUNT ? SLOT_BYTES : WORKER_SLOT_BYTES;
+    }
 }
 
 static bool change_state(Slot *slot, SlotState from, SlotState to)
@@ -90,14 +106,18 @@ static Slot *take_slot(void)
     }
 }
 
-static void give_slot_back(int code, Datum argument)
+void slot_give_back(Slot *slot)
 {
-    Slot *slot = (Slot *)DatumGetPointer(argument);
-
     SpinLockAcquire(&transfers->mutex);
-    slot->state = slot->state == SLOT_RUNNING ? SLOT_ABANDONED : SLOT_FREE;
+    if (slot->state != SLOT_ABANDONED)
+        slot->state = slot->state == SLOT_RUNNING ? SLOT_ABANDONED : SLOT_FREE;
     SpinLockRelease(&transfers->mutex);
     ConditionVariableBroadcast(&transfers->changed);
+}
+
+static void give_slot_back(int code, Datum slot)
+{
+    slot_give_back((Slot *)DatumGetPointer(slot));
 }
 
 static void submit_and_wait(Slot *slot)
@@ -136,7 +156,7 @@ static void transfer_once(const VolumeSpec *volume, JobKind kind, int64 start, i
             memcpy(to, slot->bytes, size);
     }
     PG_END_ENSURE_ERROR_CLEANUP(give_slot_back, PointerGetDatum(slot));
-    give_slot_back(0, PointerGetDatum(slot));
+    slot_give_back(slot);
 }
 
 /* Short transfers fit into the slack of a busy disk. */
@@ -168,7 +188,82 @@ void transfer_sync(const VolumeSpec *volume)
     transfer_once(volume, JOB_SYNC, 0, 0, NULL, NULL);
 }
 
-/* Ends the streamer's turn with a slot. */
+/* The jukebox worker */
+
+static void give_worker_slots_back(int code, Datum argument)
+{
+    for (int i = SLOT_COUNT; i < slot_count(); i++)
+        slot_give_back(&transfers->slots[i]);
+}
+
+/* The lowest comes first, so that memory which is never needed is never touched. */
+static Slot *take_worker_slot(const VolumeSpec *volume, JobKind kind, int64 start,
+                              Allowance allowance)
+{
+    static uint64 taken_count;
+
+    if (taken_count++ == 0)
+        on_shmem_exit(give_worker_slots_back, 0);
+    for (int i = SLOT_COUNT; i < slot_count(); i++)
+    {
+        Slot *slot = &transfers->slots[i];
+
+        if (!change_state(slot, SLOT_FREE, SLOT_FILLING))
+            continue;
+        slot->volume = *volume;
+        slot->kind = kind;
+        slot->start = start;
+        slot->size = 0;
+        slot->allowance = allowance;
+        slot->sequence = taken_count;
+        return slot;
+    }
+    return NULL;
+}
+
+Slot *slot_begin_read(const VolumeSpec *volume, int64 start, int64 *size)
+{
+    Slot *slot = take_worker_slot(volume, JOB_READ, start, (Allowance){0});
+
+    if (slot == NULL)
+        return NULL;
+    *size = Min(*size, Min(longest_transfer(volume), WORKER_SLOT_BYTES));
+    slot->size = *size;
+    (void)change_state(slot, SLOT_FILLING, SLOT_SUBMITTED);
+    wake_streamer();
+    return slot;
+}
+
+Slot *slot_begin_write(const VolumeSpec *volume, int64 start, Allowance allowance)
+{
+    return take_worker_slot(volume, JOB_WRITE, start, allowance);
+}
+
+bool slot_append(Slot *slot, const char *bytes, int64 size)
+{
+    if (slot->size > 0 && !change_state(slot, SLOT_SUBMITTED, SLOT_FILLING))
+        return false;
+    memcpy(slot->bytes + slot->size, bytes, size);
+    slot->size += size;
+    return change_state(slot, SLOT_FILLING, SLOT_SUBMITTED);
+}
+
+bool slot_is_done(Slot *slot, int *error)
+{
+    bool is_done = change_state(slot, SLOT_DONE, SLOT_DONE);
+
+    *error = is_done ? slot->error : 0;
+    return is_done;
+}
+
+const char *slot_bytes(const Slot *slot)
+{
+    return slot->bytes;
+}
+
+/* The streamer */
+
+/* Ends its turn with a slot. */
 static void hand_back(Slot *slot, SlotState state)
 {
     if (!change_state(slot, SLOT_RUNNING, state))
@@ -178,7 +273,7 @@ static void hand_back(Slot *slot, SlotState state)
 
 void transfers_recover(void)
 {
-    for (int i = 0; i < SLOT_COUNT; i++)
+    for (int i = 0; i < slot_count(); i++)
         hand_back(&transfers->slots[i], SLOT_SUBMITTED);
 }
 
@@ -187,29 +282,91 @@ static void finish_transfer(DiskJob *job)
     Slot *slot = job->context;
 
     slot->error = job->error;
-    disk_release(slot_disks[slot - transfers->slots]);
+    disk_release(slot->disk);
     hand_back(slot, SLOT_DONE);
     pfree(job);
 }
 
+static DiskJob *job_for(Slot *slot)
+{
+    DiskJob *job = palloc(sizeof(DiskJob) + sizeof(struct iovec));
+
+    *job = (DiskJob){.kind = slot->kind,
+                     .start = slot->start,
+                     .size = slot->size,
+                     .done = finish_transfer,
+                     .context = slot,
+                     .part_count = 1};
+    job->parts[0] = (struct iovec){slot->bytes, slot->size};
+    slot->disk = disk_acquire(&slot->volume);
+    return job;
+}
+
+/* The first look takes no lock. Whoever submits a job for slack wakes the streamer afterwards. */
+static bool take_over(Slot *slot, bool booked)
+{
+    bool is_taken;
+
+    if (slot->state != SLOT_SUBMITTED)
+        return false;
+    SpinLockAcquire(&transfers->mutex);
+    is_taken = slot->state == SLOT_SUBMITTED && (slot->allowance.writes > 0) == booked;
+    if (is_taken)
+        slot->state = SLOT_RUNNING;
+    SpinLockRelease(&transfers->mutex);
+    return is_taken;
+}
+
 void transfers_serve(void)
 {
-    for (int i = 0; i < SLOT_COUNT; i++)
-    {
-        Slot *slot = &transfers->slots[i];
-        DiskJob *job;
+    for (int i = 0; i < slot_count(); i++)
+        if (take_over(&transfers->slots[i], false))
+        {
+            DiskJob *job = job_for(&transfers->slots[i]);
 
-        if (!change_state(slot, SLOT_SUBMITTED, SLOT_RUNNING))
-            continue;
-        job = palloc(sizeof(DiskJob) + sizeof(struct iovec));
-        *job = (DiskJob){.kind = slot->kind,
-                         .start = slot->start,
-                         .size = slot->size,
-                         .done = finish_transfer,
-                         .context = slot,
-                         .part_count = 1};
-        job->parts[0] = (struct iovec){slot->bytes, slot->size};
-        slot_disks[i] = disk_acquire(&slot->volume);
-        disk_use_slack(slot_disks[i], job);
+            disk_use_slack(transfers->slots[i].disk, job);
+        }
+}
+
+static int compare_writes(const ListCell *left, const ListCell *right)
+{
+    const Slot *a = lfirst(left);
+    const Slot *b = lfirst(right);
+
+    if (a->volume.id != b->volume.id)
+        return a->volume.id < b->volume.id ? -1 : 1;
+    if (a->allowance.jukebox != b->allowance.jukebox)
+        return a->allowance.jukebox < b->allowance.jukebox ? -1 : 1;
+    return a->sequence < b->sequence ? -1 : 1;
+}
+
+void transfers_book_writes(void)
+{
+    List *writes = NIL;
+    int32 volume = 0;
+    Allowance left = {0};
+    ListCell *cell;
+
+    for (int i = SLOT_COUNT; i < slot_count(); i++)
+        if (take_over(&transfers->slots[i], true))
+            writes = lappend(writes, &transfers->slots[i]);
+    list_sort(writes, compare_writes);
+
+    foreach (cell, writes)
+    {
+        Slot *slot = lfirst(cell);
+
+        if (slot->volume.id != volume || slot->allowance.jukebox != left.jukebox)
+            left = slot->allowance;
+        volume = slot->volume.id;
+        if (left.writes-- > 0)
+        {
+            DiskJob *job = job_for(slot);
+
+            disk_add_to_sweep(slot->disk, job);
+        }
+        else
+            hand_back(slot, SLOT_SUBMITTED);
     }
+    list_free(writes);
 }

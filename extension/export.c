@@ -1,44 +1,23 @@
 /* reel.write_file: a rendition as a file on the server. */
 #include "postgres.h"
 
-#include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "catalog/pg_authid.h"
 #include "miscadmin.h"
 #include "storage/ipc.h"
-#include "utils/acl.h"
 #include "utils/builtins.h"
 
 #include "extension/arguments.h"
 #include "extension/converting.h"
 #include "extension/server.h"
+#include "extension/source_file.h"
 #include "extension/stored_cuts.h"
 
 /* As COPY leaves its files. */
 #define EXPORT_MODE (S_IRUSR | S_IWUSR | S_IRGRP | S_IROTH)
 
 PG_FUNCTION_INFO_V1(reel_write_file);
-
-static int create_file(const char *path)
-{
-    int fd;
-
-    if (!has_privs_of_role(GetUserId(), ROLE_PG_WRITE_SERVER_FILES))
-        ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
-                errmsg("permission denied to write \"%s\"", path),
-                errhint("Ask for the privileges of pg_write_server_files."));
-    if (!is_absolute_path(path))
-        ereport(ERROR, errcode(ERRCODE_INVALID_NAME), errmsg("path \"%s\" is not absolute", path),
-                errhint("A relative one would lie in the data directory."));
-
-    fd = OpenTransientFile(path, O_RDWR | O_CREAT | O_EXCL);
-    if (fd < 0)
-        ereport(ERROR, errcode_for_path(), errmsg("could not create file \"%s\": %m", path),
-                errhint("Name a new file, in a folder that the server's user may write to."));
-    return fd;
-}
 
 static void remove_file(int code, Datum path)
 {
@@ -72,7 +51,7 @@ Datum reel_write_file(PG_FUNCTION_ARGS)
     volatile int64 size;
 
     require_streamer();
-    conversion.files.stream_fd = create_file(path);
+    conversion.files.stream_fd = new_file_create(path);
     PG_ENSURE_ERROR_CLEANUP(remove_file, CStringGetDatum(path));
     {
         size = fill_file(&conversion, PG_GETARG_ARRAYTYPE_P(2), path);

@@ -38,6 +38,10 @@ static void define_settings(void)
     DefineCustomIntVariable("reel.buffer_pool", "The memory that streams may book.", NULL,
                             &settings.buffer_pool_kb, 1024 * 1024, 256, PG_INT32_MAX,
                             PGC_POSTMASTER, GUC_UNIT_KB, NULL, NULL, NULL);
+    DefineCustomIntVariable("reel.staging_buffer", "The memory between jukeboxes and disks.",
+                            "Staging moves at most half of it in a second.",
+                            &settings.staging_buffer_kb, 128 * 1024, 4 * 1024, 16 * 1024 * 1024,
+                            PGC_POSTMASTER, GUC_UNIT_KB, NULL, NULL, NULL);
     DefineCustomRealVariable("reel.network_rate", "The bits a second that streams may book.", NULL,
                              &settings.network_rate, 1e9, 1, 1e13, PGC_SIGHUP, 0, NULL, NULL, NULL);
     DefineCustomStringVariable("reel.import_directory", "The folder that clips are ingested from.",

@@ -1,4 +1,4 @@
-/* From the spool to a placement. */
+/* From the spool to a placement, and empty placements for a jukebox to fill. */
 #include "postgres.h"
 
 #include <xxhash.h>
@@ -24,6 +24,7 @@
 #define WRITE_BYTES (INT64_C(2) * 1024 * 1024)
 
 PG_FUNCTION_INFO_V1(reel_place_spool);
+PG_FUNCTION_INFO_V1(reel_place_empty);
 
 static int64 largest_piece(const UnitMap *map)
 {
@@ -81,11 +82,14 @@ static void follow_regions(Placement *placement)
     geometry->first_turn = (int32)(placement->id % geometry->regions.turns);
 }
 
-static void cut_units(Placement *placement, FunctionCallInfo fcinfo)
+static void shape_placement(Placement *placement, FunctionCallInfo fcinfo)
 {
     Geometry *geometry = &placement->map.geometry;
     ArrayType *ids = PG_GETARG_ARRAYTYPE_P(2);
 
+    open_index(placement, PG_GETARG_DATUM(0));
+    placement->id =
+        row_int64(query_with("SELECT nextval('reel.placements_id_seq')", NULL, 0), 0, 1);
     placement->volumes = fetch_volumes(ids, &geometry->width);
     geometry->cluster_size =
         row_int32(query("SELECT reel.cluster_size_for($1, $2)", layout_parameter(fcinfo),
@@ -107,10 +111,12 @@ static void cut_units(Placement *placement, FunctionCallInfo fcinfo)
 
     geometry->unit_count = units_in_rendition(&placement->index, geometry->stride);
     geometry->columns = Min(geometry->columns, geometry->unit_count);
-    follow_regions(placement);
+    geometry->regions = ONE_REGION;
     placement->map.units = palloc(geometry->unit_count * sizeof(Unit));
-    unit_map_cut(&placement->map, &placement->index, read_ahead_for(placement));
+}
 
+static void check_unit_sizes(const Placement *placement)
+{
     if (largest_unit(&placement->map) > LARGEST_UNIT_BYTES)
         ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
                 errmsg("the clip's busiest unit has %lld bytes, more than the limit of %lld",
@@ -234,33 +240,78 @@ static void write_strip(const Placement *placement, int32 strip)
     transfer_sync(gathered.volume);
 }
 
+/* False, and with no row left, if the volumes lack the space. */
+static bool take_space(Placement *placement, FunctionCallInfo fcinfo)
+{
+    insert_placement(placement, fcinfo);
+    if (space_allocate(placement))
+        return true;
+    (void)query("DELETE FROM reel.placements WHERE id = $1", int8_parameter(placement->id));
+    return false;
+}
+
+static void require_shape(FunctionCallInfo fcinfo)
+{
+    require_argument(fcinfo, 0, "rendition");
+    require_argument(fcinfo, 1, "layout");
+    require_argument(fcinfo, 2, "volumes");
+    require_argument(fcinfo, 4, "stride");
+}
+
 Datum reel_place_spool(PG_FUNCTION_ARGS)
 {
     Placement placement = {0};
     bool placed;
 
     require_streamer();
-    require_argument(fcinfo, 0, "rendition");
-    require_argument(fcinfo, 1, "layout");
-    require_argument(fcinfo, 2, "volumes");
-    require_argument(fcinfo, 4, "stride");
+    require_shape(fcinfo);
 
     SPI_connect();
-    open_index(&placement, PG_GETARG_DATUM(0));
-    placement.id = row_int64(query_with("SELECT nextval('reel.placements_id_seq')", NULL, 0), 0, 1);
-    cut_units(&placement, fcinfo);
+    shape_placement(&placement, fcinfo);
+    follow_regions(&placement);
+    unit_map_cut(&placement.map, &placement.index, read_ahead_for(&placement));
+    check_unit_sizes(&placement);
     checksum_units(&placement);
-    insert_placement(&placement, fcinfo);
 
-    placed = space_allocate(&placement);
+    placed = take_space(&placement, fcinfo);
     for (int32 strip = 0; placed && strip < placement.map.geometry.width; strip++)
         write_strip(&placement, strip);
-    if (!placed)
-        (void)query("DELETE FROM reel.placements WHERE id = $1", int8_parameter(placement.id));
     SPI_finish();
 
     if (!placed)
         PG_RETURN_NULL();
     spool_close();
+    PG_RETURN_INT64(placement.id);
+}
+
+/*
+ * It keeps to no regions, since units that come in playing order could then not share a write. The
+ * mover lays it out again once it is whole.
+ */
+Datum reel_place_empty(PG_FUNCTION_ARGS)
+{
+    Placement placement = {0};
+    bytea *units;
+    bool placed;
+
+    require_preload();
+    require_shape(fcinfo);
+    require_argument(fcinfo, 5, "units");
+    units = PG_GETARG_BYTEA_PP(5);
+
+    SPI_connect();
+    shape_placement(&placement, fcinfo);
+    if (!unit_map_load(&placement.map, (uint8 *)VARDATA_ANY(units), VARSIZE_ANY_EXHDR(units),
+                       placement.index.size))
+        ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
+                errmsg("the units of a copy do not agree with its index"));
+    check_unit_sizes(&placement);
+    placed = take_space(&placement, fcinfo);
+    (void)query("UPDATE reel.placements SET is_whole = false WHERE id = $1",
+                int8_parameter(placement.id));
+    SPI_finish();
+
+    if (!placed)
+        PG_RETURN_NULL();
     PG_RETURN_INT64(placement.id);
 }

@@ -15,17 +15,7 @@ PG_FUNCTION_INFO_V1(reel_spool_placement);
 
 Placement *placement_load(int64 id)
 {
-    StringInfoData packed;
-    Placement *placement;
-
-    initStringInfo(&packed);
-    placement_pack(id, &packed);
-    placement = placement_unpack(packed.data, packed.len);
-    if (placement == NULL)
-        ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
-                errmsg("placement %lld does not agree with its index", (long long)id));
-    pfree(packed.data);
-    return placement;
+    return placement_load_into(id, CurrentMemoryContext);
 }
 
 Piece piece_of(const Placement *placement, int32 unit, int32 number)

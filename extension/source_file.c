@@ -66,6 +66,29 @@ int source_file_open(const char *path)
     return fd;
 }
 
+void check_may_write(const char *path)
+{
+    if (!has_privs_of_role(GetUserId(), ROLE_PG_WRITE_SERVER_FILES))
+        ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+                errmsg("permission denied to write \"%s\"", path),
+                errhint("Ask for the privileges of pg_write_server_files."));
+    if (!is_absolute_path(path))
+        ereport(ERROR, errcode(ERRCODE_INVALID_NAME), errmsg("path \"%s\" is not absolute", path),
+                errhint("A relative one would lie in the data directory."));
+}
+
+int new_file_create(const char *path)
+{
+    int fd;
+
+    check_may_write(path);
+    fd = OpenTransientFile(path, O_RDWR | O_CREAT | O_EXCL);
+    if (fd < 0)
+        ereport(ERROR, errcode_for_path(), errmsg("could not create file \"%s\": %m", path),
+                errhint("Name a new file, in a folder that the server's user may write to."));
+    return fd;
+}
+
 Datum reel_check_source_file(PG_FUNCTION_ARGS)
 {
     require_preload();

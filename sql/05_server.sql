@@ -57,3 +57,11 @@ COMMENT ON FUNCTION reel.require_value IS 'Raises an error that names an argumen
 CREATE FUNCTION reel.wake_workers() RETURNS trigger
     LANGUAGE C AS 'MODULE_PATHNAME', 'reel_wake_workers';
 COMMENT ON FUNCTION reel.wake_workers IS 'Wakes the conductor and the mover at commit.';
+
+CREATE FUNCTION reel.microseconds(span interval) RETURNS bigint IMMUTABLE STRICT LANGUAGE sql
+    RETURN extract(epoch FROM span) * 1000000;
+COMMENT ON FUNCTION reel.microseconds(interval) IS 'A span as the streamer counts it.';
+
+CREATE FUNCTION reel.microseconds(instant timestamptz) RETURNS bigint IMMUTABLE STRICT LANGUAGE sql
+    RETURN least(extract(epoch FROM instant) * 1000000, 2::numeric ^ 62);
+COMMENT ON FUNCTION reel.microseconds(timestamptz) IS 'An instant as the streamer counts it.';

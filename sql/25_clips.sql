@@ -18,13 +18,15 @@ CREATE TABLE reel.clips (
     audio_codec text,
     channels int,
     sample_rate int,
-    languages text[] NOT NULL DEFAULT '{}'
+    languages text[] NOT NULL DEFAULT '{}',
+    pinned boolean NOT NULL DEFAULT false
 );
 COMMENT ON TABLE reel.clips IS 'What can be played. Deleting a row frees its space.';
 COMMENT ON COLUMN reel.clips.rate IS 'The mean, in bits a second. Admission books the peak.';
 COMMENT ON COLUMN reel.clips.video_codec IS 'NULL if there is no picture.';
 COMMENT ON COLUMN reel.clips.audio_codec IS 'Of the first sound track; NULL if there is none.';
 COMMENT ON COLUMN reel.clips.languages IS 'The ISO 639-2 code of each sound track.';
+COMMENT ON COLUMN reel.clips.pinned IS 'It is never evicted, and is staged if it has been.';
 
 CREATE TYPE reel.recipe AS (
     clip bigint,

@@ -12,6 +12,12 @@ CREATE FUNCTION reel.place_spool(rendition bigint, layout reel.layout, volumes i
 COMMENT ON FUNCTION reel.place_spool IS
     'Writes the spool as a placement and gives its id, or without room keeps it and gives NULL.';
 
+CREATE FUNCTION reel.place_empty(rendition bigint, layout reel.layout, volumes int[], columns int,
+                                 stride int, units bytea)
+    RETURNS bigint LANGUAGE C AS 'MODULE_PATHNAME', 'reel_place_empty';
+COMMENT ON FUNCTION reel.place_empty IS
+    'Takes the space for units that a jukebox is to bring. NULL if there is no room.';
+
 CREATE FUNCTION reel.copy_placement(placement bigint, layout reel.layout, volumes int[],
                                     columns int, stride int)
     RETURNS bigint LANGUAGE sql AS $$
@@ -51,7 +57,8 @@ CREATE FUNCTION reel.stride_for(disk_array reel.disk_arrays, peak_rate bigint) R
 COMMENT ON FUNCTION reel.stride_for IS 'The rounds of a clip that fill one block of an array.';
 
 -- Striping takes a share of every disk, so a full disk would otherwise close its whole array.
-CREATE FUNCTION reel.place_on_array(rendition reel.renditions, disk_array reel.disk_arrays)
+CREATE FUNCTION reel.place_on_array(rendition reel.renditions, disk_array reel.disk_arrays,
+                                    stride int DEFAULT NULL, units bytea DEFAULT NULL)
     RETURNS bigint LANGUAGE plpgsql AS $$
 DECLARE
     volumes int[] := reel.volumes_for(disk_array);
@@ -65,8 +72,11 @@ BEGIN
         ORDER BY s.free, s.volume LIMIT 1;
         EXIT WHEN NOT FOUND;
         IF fullest.free * cardinality(volumes) >= rendition.size THEN
-            placement := reel.place_spool(rendition.id, disk_array.layout, volumes, NULL,
-                                          reel.stride_for(disk_array, rendition.peak_rate));
+            placement := CASE WHEN units IS NULL
+                THEN reel.place_spool(rendition.id, disk_array.layout, volumes, NULL,
+                                      reel.stride_for(disk_array, rendition.peak_rate))
+                ELSE reel.place_empty(rendition.id, disk_array.layout, volumes, NULL, stride, units)
+            END;
         END IF;
         size := CASE disk_array.layout WHEN 'fine' THEN 1
                                        ELSE reel.cluster_size_for(disk_array.layout, volumes) END;
@@ -77,7 +87,7 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION reel.place_on_array IS
-    'Writes the spool onto as many disks of an array as have room. NULL if no choice of them has.';
+    'Places the spool, or empty units, on as many disks of an array as have room. NULL if none do.';
 
 CREATE FUNCTION reel.array_for_ingest(name text) RETURNS reel.disk_arrays
     STABLE LANGUAGE plpgsql AS $$

@@ -23,8 +23,13 @@ COMMENT ON FUNCTION reel.begin_task IS 'Shows in reel.progress what this process
 CREATE FUNCTION reel.end_task() RETURNS void LANGUAGE C AS 'MODULE_PATHNAME', 'reel_end_task';
 COMMENT ON FUNCTION reel.end_task IS 'Takes this process out of reel.progress, as an error does.';
 
-CREATE FUNCTION reel.room_on(disk_array reel.disk_arrays) RETURNS bigint STABLE LANGUAGE sql AS $$
+CREATE FUNCTION reel.free_on(disk_array reel.disk_arrays) RETURNS bigint STABLE LANGUAGE sql AS $$
     SELECT sum(s.free) FROM reel.volume_space AS s WHERE s.volume = ANY (reel.volumes_for($1))
+$$;
+COMMENT ON FUNCTION reel.free_on IS 'The free bytes of the volumes that a new placement would get.';
+
+CREATE FUNCTION reel.room_on(disk_array reel.disk_arrays) RETURNS bigint STABLE LANGUAGE sql AS $$
+    SELECT reel.free_on($1) + reel.evictable_on($1.name)
 $$;
 COMMENT ON FUNCTION reel.room_on IS 'The size beyond which no rendition can fit on an array.';
 
@@ -61,9 +66,11 @@ BEGIN
             recipe.sound_clip, recipe.sound_keyframes, speed)
     ON CONFLICT DO NOTHING
     RETURNING * INTO rendition;
-    IF FOUND AND reel.place_on_array(rendition, target) IS NULL THEN
-        PERFORM reel.refuse_space(clip.name, made.size, target);
-    END IF;
+    WHILE rendition.id IS NOT NULL AND reel.place_on_array(rendition, target) IS NULL LOOP
+        IF NOT reel.await_eviction(target, made.size) THEN
+            PERFORM reel.refuse_space(clip.name, made.size, target);
+        END IF;
+    END LOOP;
     PERFORM reel.end_task();
     RETURN rendition.id;
 END

@@ -19,6 +19,19 @@ CREATE FUNCTION reel.cut_of_original(clip bigint, keyframes int4range DEFAULT NU
 $$;
 COMMENT ON FUNCTION reel.cut_of_original IS 'Some of a clip''s original, or by default all of it.';
 
+CREATE FUNCTION reel.require_on_disks(clip bigint, placement bigint) RETURNS void
+    LANGUAGE plpgsql AS $$
+BEGIN
+    IF placement IS NULL THEN
+        RAISE object_not_in_prerequisite_state USING
+            MESSAGE = format('clip "%s" is not on the disks',
+                             (SELECT c.name FROM reel.clips AS c WHERE c.id = clip)),
+            HINT = 'Bring it back from its jukebox with reel.stage().';
+    END IF;
+END
+$$;
+COMMENT ON FUNCTION reel.require_on_disks IS 'Refuses to read a clip that has been evicted.';
+
 CREATE FUNCTION reel.array_of(cut reel.stored_cut) RETURNS reel.disk_arrays
     STABLE LANGUAGE sql AS $$
     SELECT a.* FROM reel.placements AS p
@@ -68,7 +81,9 @@ BEGIN
     ELSIF recipe.sound_clip IS NOT NULL THEN
         sound := ARRAY[reel.cut_of_original(recipe.sound_clip, recipe.sound_keyframes)];
         settings := settings || 'sound=1'::text;
+        PERFORM reel.require_on_disks(recipe.sound_clip, (sound[1]).placement);
     END IF;
+    PERFORM reel.require_on_disks(recipe.clip, source.placement);
 
     PERFORM reel.begin_task('rendition', clip.name, recipe.profile);
     made := reel.convert_cuts(clip.name, settings, reel.room_on(target), ARRAY[source], sound);

@@ -9,7 +9,12 @@ BEGIN
         SELECT id FROM reel.jobs WHERE ended_at < now() - interval '7 days' FOR UPDATE SKIP LOCKED);
 
     -- Orders come first, since a viewer may be waiting. A running job has been interrupted.
-    SELECT * INTO job FROM reel.jobs WHERE ended_at IS NULL
+    -- One whose source is in a jukebox waits until that is staged.
+    SELECT * INTO job FROM reel.jobs AS j
+    WHERE ended_at IS NULL
+      AND NOT EXISTS (SELECT FROM reel.renditions AS r
+                      WHERE j.path IS NULL AND r.clip IN (j.clip, j.sound_clip) AND r.is_original
+                        AND reel.placement_of(r.id) IS NULL)
     ORDER BY path IS NOT NULL, id LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED;
     IF NOT FOUND THEN
         RETURN NULL;

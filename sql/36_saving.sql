@@ -21,6 +21,8 @@ BEGIN
         PERFORM reel.follow_recipe(r) FROM reel.recipes_for(located, profile) AS r;
     END IF;
 
+    PERFORM reel.require_on_disks(m.clip, reel.placement_of(m.rendition))
+    FROM reel.match_renditions(located, profile) AS m;
     cuts := ARRAY(
         SELECT (reel.placement_of(m.rendition), m.first_keyframe, m.end_keyframe)::reel.stored_cut
         FROM reel.match_renditions(located, profile) AS m ORDER BY m.number);
@@ -67,7 +69,8 @@ BEGIN
             HINT = 'End its name with .mp4, .mkv or .ts.';
     END IF;
 
-    PERFORM reel.begin_task('export', clip, NULL);
+    PERFORM reel.require_on_disks(source.id, (reel.cut_of_original(source.id)).placement),
+            reel.begin_task('export', clip, NULL);
     size := reel.write_file(
         clip, ARRAY['export=' || container, 'title=' || left(coalesce(source.title, clip), 1000)],
         ARRAY[reel.cut_of_original(source.id)], path);

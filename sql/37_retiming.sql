@@ -113,10 +113,8 @@ BEGIN
             MESSAGE = format('clip "%s" cannot change speed', clip),
             DETAIL = 'Its tracks or its timing do not allow a splice at its first keyframes.',
             HINT = 'Ingest it with a profile.';
-    ELSIF (reel.cut_of_original(id)).placement IS NULL THEN
-        RAISE object_not_in_prerequisite_state USING
-            MESSAGE = format('clip "%s" is not on the disks', clip), HINT = 'Stage it first.';
     END IF;
+    PERFORM reel.require_on_disks(id, (reel.cut_of_original(id)).placement);
     PERFORM reel.make_retimed(id, end_keyframe), reel.ask_for_survey();
     RETURN (SELECT t FROM reel.retimed_clips AS t WHERE t.clip = id);
 END

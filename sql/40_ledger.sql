@@ -110,7 +110,8 @@ COMMENT ON COLUMN reel.booking_parts.playlist_hash IS 'Of the item''s parts and 
 
 CREATE TABLE reel.reservations (
     booking bigint REFERENCES reel.bookings ON DELETE CASCADE,
-    airing bigint CHECK (num_nonnulls(booking, airing) = 1),
+    airing bigint,
+    jukebox int CHECK (num_nonnulls(booking, airing, jukebox) = 1),
     demand reel.demand NOT NULL,
     rounds int8range NOT NULL GENERATED ALWAYS AS (int8range(
         (demand).first_round,
@@ -121,7 +122,7 @@ CREATE INDEX ON reel.reservations (booking) WHERE booking IS NOT NULL;
 CREATE INDEX ON reel.reservations (airing) WHERE airing IS NOT NULL;
 CREATE INDEX ON reel.reservations USING gist (rounds);
 COMMENT ON TABLE reel.reservations IS
-    'What each lane, airing and channel takes of disks, memory and the network.';
+    'What each lane, airing, channel and jukebox takes of disks, memory and the network.';
 
 CREATE TABLE reel.ledger_lock (turn bigint NOT NULL);
 INSERT INTO reel.ledger_lock VALUES (0);

@@ -222,6 +222,9 @@ BEGIN
 
     -- The clip may have been deleted during the wait. From here on, it cannot be.
     PERFORM FROM reel.clips AS c WHERE c.name = asked.clip FOR KEY SHARE;
+    IF NOT reel.is_on_disks(asked.clip) THEN
+        RETURN reel.recall_clip(asked, confirm_within);
+    END IF;
     RETURN reel.admit(asked,
         ARRAY(SELECT (p.id, NULL, NULL)::reel.lane_part FROM reel.current_placements AS p
               WHERE p.clip = asked.clip AND p.is_original),

@@ -14,8 +14,7 @@ DECLARE
     resolved record;
 BEGIN
     SELECT array_agg(r.rendition ORDER BY r.number) AS renditions,
-           array_agg(r.first_keyframe ORDER BY r.number) AS firsts,
-           array_agg(r.end_keyframe ORDER BY r.number) AS ends,
+           array_agg(r::reel.resolved_part ORDER BY r.number) AS parts,
            sum(r.stop - r.start) AS length, count(r.rendition) = count(*) AS is_ready,
            (array_agg(format('part %s: %s', r.number, r.problem) ORDER BY r.number)
                 FILTER (WHERE r.problem IS NOT NULL))[1] AS problem
@@ -30,21 +29,27 @@ BEGIN
     END IF;
 
     PERFORM FROM reel.renditions WHERE id = ANY (resolved.renditions) FOR KEY SHARE;
+    IF reel.needs_jukebox(request.id, resolved.renditions) THEN
+        RETURN reel.recall_for(request, resolved.parts, coalesce(patience, '30 s'));
+    END IF;
     RETURN reel.admit(request,
-        ARRAY(SELECT (reel.placement_of(part.rendition), part.first, part.past)::reel.lane_part
-              FROM unnest(resolved.renditions, resolved.firsts, resolved.ends)
-                   WITH ORDINALITY AS part (rendition, first, past, number)
-              ORDER BY part.number),
+        ARRAY(SELECT (reel.placement_of(rendition), first_keyframe, end_keyframe)::reel.lane_part
+              FROM unnest(resolved.parts) ORDER BY number),
         resolved.length);
 END
 $$;
 COMMENT ON FUNCTION reel.settle_presentation IS
     'Answers a presentation, unless renditions are missing.';
 
+CREATE TYPE reel.delivery AS (file text, path text, due interval);
+COMMENT ON TYPE reel.delivery IS
+    'An archived file, the new file to fetch it into, and how long after the start it is due.';
+
 CREATE FUNCTION reel.request(parts reel.part[], start_at timestamptz DEFAULT NULL,
                              deadline timestamptz DEFAULT NULL,
                              confirm_within interval DEFAULT '30 s',
-                             pause_budget interval DEFAULT NULL, profile text DEFAULT NULL)
+                             pause_budget interval DEFAULT NULL, profile text DEFAULT NULL,
+                             files reel.delivery[] DEFAULT NULL)
     RETURNS reel.requests LANGUAGE plpgsql AS $$
 DECLARE
     asked reel.requests := reel.new_request(start_at, deadline, confirm_within, pause_budget);
@@ -52,6 +57,10 @@ DECLARE
 BEGIN
     asked.parts := parts;
     asked.profile := profile;
+    IF cardinality(files) > 0 THEN
+        asked := reel.await_jukebox(asked);
+        PERFORM reel.add_deliveries(r.id, files) FROM reel.recalls AS r WHERE r.request = asked.id;
+    END IF;
     answered := reel.settle_presentation(asked, confirm_within);
     IF answered.id IS NOT NULL THEN
         RETURN answered;
@@ -59,7 +68,7 @@ BEGIN
 
     -- A booking with no parts lets the streamer hold a viewer who comes early.
     answered := reel.answer(asked, 'pending', 'some of its renditions are being made');
-    INSERT INTO reel.bookings (request) VALUES (answered.id);
+    INSERT INTO reel.bookings (request) VALUES (answered.id) ON CONFLICT DO NOTHING;
     PERFORM reel.ask_for_survey();
     IF reel.last_chance(asked) < now() + interval '10 years' THEN
         PERFORM reel.ask_for_survey(reel.last_chance(asked) - clock_timestamp() + interval '1 ms');
@@ -67,7 +76,8 @@ BEGIN
     RETURN answered;
 END
 $$;
-COMMENT ON FUNCTION reel.request(reel.part[], timestamptz, timestamptz, interval, interval, text) IS
+COMMENT ON FUNCTION reel.request(reel.part[], timestamptz, timestamptz, interval, interval, text,
+                                 reel.delivery[]) IS
     'Books cuts to be played one after another as one stream. It is admitted whole or not at all.';
 
 CREATE FUNCTION reel.admit_next_pending() RETURNS boolean LANGUAGE plpgsql AS $$
@@ -75,8 +85,11 @@ DECLARE
     request reel.requests;
     answered reel.requests;
 BEGIN
-    FOR request IN SELECT * FROM reel.requests WHERE status = 'pending' ORDER BY id
-                   FOR NO KEY UPDATE SKIP LOCKED
+    FOR request IN
+        SELECT * FROM reel.requests AS q
+        WHERE q.status = 'pending'
+          AND NOT EXISTS (SELECT FROM reel.recalls AS r WHERE r.request = q.id AND r.is_listed)
+        ORDER BY q.id FOR NO KEY UPDATE SKIP LOCKED
     LOOP
         IF clock_timestamp() > reel.last_chance(request) THEN
             answered := reel.answer(request, 'rejected', 'its renditions were not made in time');

@@ -71,6 +71,7 @@ BEGIN
             MESSAGE = format('request %s has no position %s', id, "position"),
             HINT = format('Give a time from zero to under %s.', length);
     END IF;
+    PERFORM reel.require_staged(id, "position");
     PERFORM reel.steer(id, 'sought', "position");
 END
 $$;

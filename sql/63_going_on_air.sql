@@ -152,6 +152,18 @@ $$;
 COMMENT ON FUNCTION reel.passing_overload IS
     'The last round in which demands do not fit beside reservations that come to an end.';
 
+CREATE FUNCTION reel.standing_shortage(wanted reel.demand[]) RETURNS text LANGUAGE sql AS $$
+    SELECT reel.describe_shortage(fit.resource, fit.missing)
+    FROM reel.capacities AS c,
+         reel.steady_fit(wanted, reel.steady_demands(), c.resources, c.amounts, false) AS fit
+    WHERE fit.missing IS NOT NULL
+    UNION ALL
+    SELECT reel.describe_shortage(o.resource, o.missing)
+    FROM reel.passing_overload(wanted, true) AS o WHERE o.missing IS NOT NULL
+$$;
+COMMENT ON FUNCTION reel.standing_shortage IS
+    'Why endless demands do not fit as they are, or NULL if they do.';
+
 CREATE FUNCTION reel.begin_airing_if_room(airing reel.airings) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
     wanted reel.demand[] := reel.demands_of(airing);

@@ -56,7 +56,8 @@ COMMENT ON FUNCTION reel.period_range IS 'The periods, in rounds, that a program
 
 CREATE FUNCTION reel.placement_for(terms reel.terms) RETURNS reel.placement_facts
     STABLE LANGUAGE sql AS $$
-    SELECT p.* FROM reel.placement_facts AS p WHERE p.clip = terms.clip AND p.is_original
+    SELECT p.* FROM reel.placement_facts AS p JOIN reel.placements AS stored USING (id)
+    WHERE p.clip = terms.clip AND p.is_original AND stored.is_whole
     ORDER BY p.columns < p.unit_count AND p.columns::bigint <@ reel.period_range(terms)
                  AND NOT reel.keeps_local_time(terms) DESC,
              p.breaks_rotation, p.id DESC

@@ -59,9 +59,12 @@ CREATE FUNCTION reel.put_on_air(wanted reel.waiting_programs[]) RETURNS SETOF re
 DECLARE
     unpinned bigint[] := '{}'::bigint[];
     refused reel.verdict[] := '{}'::reel.verdict[];
-    changed bigint[] :=
-        ARRAY(SELECT a.program FROM reel.airings AS a JOIN unnest(wanted) AS w USING (program)
-                              WHERE a.is_current);
+    unstaged reel.verdict[] := ARRAY(
+        SELECT (w.program, 'it goes on air once a jukebox has staged its clip')::reel.verdict
+        FROM unnest(wanted) AS w WHERE (reel.cut_of_original((w.terms).clip)).placement IS NULL);
+    changed bigint[] := ARRAY(
+        SELECT a.program FROM reel.airings AS a JOIN unnest(wanted) AS w USING (program)
+        WHERE a.is_current EXCEPT SELECT program FROM unnest(unstaged));
     entries reel.entry[];
     verdicts reel.verdict[];
     failed reel.verdict[];
@@ -76,7 +79,7 @@ BEGIN
             entries := ARRAY(
                 SELECT reel.entry_for(w, soonest, keep_phase => w.program <> ALL (unpinned))
                 FROM unnest(wanted) AS w
-                WHERE w.program NOT IN (SELECT program FROM unnest(refused)));
+                WHERE w.program NOT IN (SELECT program FROM unnest(refused || unstaged)));
             PERFORM reel.end_airing(a.id, soonest)
             FROM reel.airings AS a JOIN unnest(entries) AS e USING (program) WHERE a.is_current;
 
@@ -96,7 +99,7 @@ BEGIN
         END;
     END LOOP;
 
-    verdicts := verdicts || refused;
+    verdicts := verdicts || refused || unstaged;
     DELETE FROM reel.waiting_programs WHERE program IN (SELECT program FROM unnest(verdicts));
     INSERT INTO reel.waiting_programs
     SELECT w.program, w.terms, w.priority, v.reason

@@ -271,7 +271,7 @@ DECLARE
     tuned reel.channels;
     booked reel.bookings;
     needs record;
-    shortage record;
+    shortage text;
 BEGIN
     PERFORM reel.lock_ledger();
     SELECT * INTO tuned FROM reel.channels WHERE id = channel_id FOR KEY SHARE;
@@ -294,18 +294,10 @@ BEGIN
     END IF;
 
     DELETE FROM reel.reservations WHERE booking = booked.id;
-    SELECT fit.resource, fit.missing INTO shortage
-    FROM reel.capacities AS c,
-         reel.steady_fit(needs.demands, reel.steady_demands(), c.resources, c.amounts, false)
-             AS fit
-    WHERE fit.missing IS NOT NULL
-    UNION ALL
-    SELECT o.resource, o.missing FROM reel.passing_overload(needs.demands, true) AS o
-    WHERE o.missing IS NOT NULL;
-    IF FOUND THEN
+    shortage := reel.standing_shortage(needs.demands);
+    IF shortage IS NOT NULL THEN
         RAISE insufficient_resources USING
-            MESSAGE = format('channel "%s" cannot be promised: %s', tuned.name,
-                             reel.describe_shortage(shortage.resource, shortage.missing)),
+            MESSAGE = format('channel "%s" cannot be promised: %s', tuned.name, shortage),
             HINT = 'Make room, or give it a smaller profile, longer parts or no HLS.';
     END IF;
     INSERT INTO reel.reservations (booking, demand)

@@ -131,7 +131,8 @@ BEGIN
     INTO stale
     FROM reel.bookings AS b
     JOIN reel.booking_parts AS part ON part.booking = b.id
-    JOIN reel.placement_facts AS p ON p.clip = part.clip
+    JOIN reel.renditions AS r ON r.clip = part.clip
+    JOIN reel.placements AS p ON p.rendition = r.id AND p.is_whole
     LEFT JOIN reel.channel_updates AS u ON u.channel = b.channel
     WHERE b.channel IS NOT NULL
     GROUP BY b.channel, u.placements, u.retry_at

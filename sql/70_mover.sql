@@ -280,7 +280,7 @@ COMMENT ON FUNCTION reel.retry_waiting_programs IS 'True if a program that was l
 
 CREATE VIEW reel.unused_placements AS
 SELECT p.id FROM reel.placements AS p
-WHERE p.id NOT IN (SELECT id FROM reel.current_placements)
+WHERE p.is_whole AND p.id NOT IN (SELECT id FROM reel.current_placements)
   AND NOT EXISTS (SELECT FROM reel.airings AS a WHERE a.placement = p.id)
   AND NOT EXISTS (SELECT FROM reel.deferred_moves AS d
                   WHERE d.rendition = p.rendition AND d.retry_at < now() + interval '2 min');

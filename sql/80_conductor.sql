@@ -1,14 +1,6 @@
 
 -- What the conductor reads and writes.
 
-CREATE FUNCTION reel.microseconds(span interval) RETURNS bigint IMMUTABLE STRICT LANGUAGE sql
-    RETURN extract(epoch FROM span) * 1000000;
-COMMENT ON FUNCTION reel.microseconds(interval) IS 'A span as the streamer counts it.';
-
-CREATE FUNCTION reel.microseconds(instant timestamptz) RETURNS bigint IMMUTABLE STRICT LANGUAGE sql
-    RETURN least(extract(epoch FROM instant) * 1000000, 2::numeric ^ 62);
-COMMENT ON FUNCTION reel.microseconds(timestamptz) IS 'An instant as the streamer counts it.';
-
 -- bgworker/link.h explains the fields of this type and the columns of the function below.
 CREATE TYPE reel.booked_part AS (
     placement bigint,

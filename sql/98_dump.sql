@@ -17,7 +17,8 @@ BEGIN
     FOR member IN
         SELECT oid FROM pg_class
         WHERE relnamespace = 'reel'::regnamespace AND relkind IN ('r', 'S')
-          AND relname NOT IN ('ledger_lock', 'changed_bookings', 'edited_channels', 'profiles')
+          AND relname NOT IN ('ledger_lock', 'changed_bookings', 'edited_channels', 'profiles',
+                              'jukebox_plans')
     LOOP
         PERFORM pg_extension_config_dump(member, '');
     END LOOP;
