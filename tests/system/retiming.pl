@@ -34,14 +34,7 @@ sub spliced ($clip, @speeds)
 
 add_disk($db);
 
-# No two pictures are alike. Each second has a flash and a beep, and begins an open group.
-my $film = make_clip(
-    seconds => 6,
-    video => "color=black:size=64x64:rate=25,negate=enable='gte(mod(t+0.001,1),0.6)'[back];"
-        . 'testsrc2=size=8x8:rate=25,noise=alls=50:allf=t[mark];[back][mark]overlay',
-    audio => "aevalsrc='gte(mod(t,1),0.6)*sin(2000*t)':sample_rate=48000",
-    options => [qw(-x264-params open-gop=1:scenecut=0:b-adapt=0:bframes=1:b-pyramid=none)]
-);
+my $film = make_clapper_clip(seconds => 6);
 my $id = ingest($db, $film, 'film')->{id};
 
 subtest 'an order makes both speeds, as far as the limit' => sub {

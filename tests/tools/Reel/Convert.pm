@@ -13,8 +13,8 @@ use Reel::Rendition;
 use Reel::Test;
 use Test::More;
 
-our @EXPORT = qw(convert convert_ok decode detect ffmpeg_to flash_and_beep make_file marked_clip
-    near output_of packet_times plays_like probe_streams segments_play_alone);
+our @EXPORT = qw(convert convert_ok decode detect ffmpeg_to flash_and_beep make_clapper_clip
+    make_file marked_clip near output_of packet_times plays_like probe_streams segments_play_alone);
 
 sub output_of (@command)
 {
@@ -167,6 +167,18 @@ sub segments_play_alone ($result)
     is(join('', map { $_->{seconds} ? $_->{errors} : 'nothing played' } @played),
         '', 'each segment plays alone');
     return map { $_->{hashes} } @played;
+}
+
+# No two of its pictures are alike. Each second has a flash and a beep, and begins an open group.
+sub make_clapper_clip (%overrides)
+{
+    return make_clip(
+        video => "color=black:size=64x64:rate=25,negate=enable='gte(mod(t+0.001,1),0.6)'[back];"
+            . 'testsrc2=size=8x8:rate=25,noise=alls=50:allf=t[mark];[back][mark]overlay',
+        audio => "aevalsrc='gte(mod(t,1),0.6)*sin(2000*t)':sample_rate=48000",
+        options => [qw(-x264-params open-gop=1:scenecut=0:b-adapt=0:bframes=1:b-pyramid=none)],
+        %overrides
+    );
 }
 
 # Like make_clip, but black and silent except for a flash and a beep half a second before the end.
