@@ -17,6 +17,7 @@
 PG_FUNCTION_INFO_V1(reel_server_capacity);
 PG_FUNCTION_INFO_V1(reel_first_fit);
 PG_FUNCTION_INFO_V1(reel_peak_load);
+PG_FUNCTION_INFO_V1(reel_peak_total_load);
 PG_FUNCTION_INFO_V1(reel_last_overload);
 
 Datum reel_server_capacity(PG_FUNCTION_ARGS)
@@ -92,8 +93,9 @@ Datum reel_first_fit(PG_FUNCTION_ARGS)
                       (bool[]){fit.delay == NO_DELAY_FITS, fit.missing == 0, fit.missing == 0});
 }
 
-Datum reel_peak_load(PG_FUNCTION_ARGS)
+static Datum peak_load(FunctionCallInfo fcinfo, const int32 *resources, int resource_count)
 {
+    Demands demands = demands_from(PG_GETARG_ARRAYTYPE_P(0));
     int64 since = PG_GETARG_INT64(2);
     int64 until = PG_GETARG_INT64(3);
     int64 peak = 0;
@@ -101,11 +103,25 @@ Datum reel_peak_load(PG_FUNCTION_ARGS)
 
     check_span(since, until, 1);
     load = palloc0((until - since) * sizeof(int64));
-    timeline_add(&backend_workspace, demands_from(PG_GETARG_ARRAYTYPE_P(0)), PG_GETARG_INT32(1),
-                 since, until - since, load);
+    for (int i = 0; i < resource_count; i++)
+        if (demands_use(demands, resources[i]))
+            timeline_add(&backend_workspace, demands, resources[i], since, until - since, load);
     for (int64 i = 0; i < until - since; i++)
         peak = Max(peak, load[i]);
     PG_RETURN_INT64(peak);
+}
+
+Datum reel_peak_load(PG_FUNCTION_ARGS)
+{
+    return peak_load(fcinfo, (int32[]){PG_GETARG_INT32(1)}, 1);
+}
+
+Datum reel_peak_total_load(PG_FUNCTION_ARGS)
+{
+    int count;
+    const int32 *resources = int32_elements(PG_GETARG_ARRAYTYPE_P(1), &count);
+
+    return peak_load(fcinfo, resources, count);
 }
 
 Datum reel_last_overload(PG_FUNCTION_ARGS)

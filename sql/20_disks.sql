@@ -26,7 +26,16 @@ CREATE TABLE reel.disk_arrays (
     groups int,
     regions int NOT NULL DEFAULT 1,
     sharing reel.grain NOT NULL DEFAULT 'coarse',
-    cluster_size int NOT NULL DEFAULT 1
+    cluster_size int NOT NULL DEFAULT 1,
+    admission_policy text NOT NULL DEFAULT 'auto'
+        CHECK (reel.check_admission_policy(admission_policy)),
+    admission_window int NOT NULL DEFAULT 8192 CHECK (admission_window BETWEEN 1 AND 65536),
+    shortest interval,
+    longest interval,
+    CONSTRAINT shortest_and_longest_make_a_range CHECK (
+        num_nulls(shortest, longest) <> 1 AND shortest > '0' AND shortest <= longest
+        AND date_trunc('month', shortest) = '0' AND date_trunc('month', longest) = '0'
+        AND longest <= '30 days')
 );
 COMMENT ON TABLE reel.disk_arrays IS 'Groups of disks, and how clips are laid out on each.';
 COMMENT ON COLUMN reel.disk_arrays.arrangement IS 'For the clips of programs.';
@@ -39,6 +48,10 @@ COMMENT ON COLUMN reel.disk_arrays.groups IS 'The sweeps in a round. NULL is one
 COMMENT ON COLUMN reel.disk_arrays.regions IS 'The equal ranges that each volume is cut into.';
 COMMENT ON COLUMN reel.disk_arrays.cluster_size IS
     'In the coarse layout, the disks that each unit is split over.';
+COMMENT ON COLUMN reel.disk_arrays.admission_window IS
+    'How many of the last requests PBP and auto learn from.';
+COMMENT ON COLUMN reel.disk_arrays.shortest IS
+    'With longest, the lengths that SBP, DBP and PBP draw partitions for. NULL finds them out.';
 
 CREATE TABLE reel.volumes (
     id serial PRIMARY KEY,

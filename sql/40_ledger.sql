@@ -168,6 +168,11 @@ CREATE FUNCTION reel.peak_load(demands reel.demand[], resource int, since bigint
 COMMENT ON FUNCTION reel.peak_load IS
     'The most that demands take of a resource in one round, from since to just before until.';
 
+CREATE FUNCTION reel.peak_total_load(demands reel.demand[], resources int[], since bigint,
+                                     until bigint)
+    RETURNS bigint IMMUTABLE STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_peak_total_load';
+COMMENT ON FUNCTION reel.peak_total_load IS 'reel.peak_load of several resources together.';
+
 CREATE FUNCTION reel.last_overload(wanted reel.demand[], booked reel.demand[], resources int[],
                                    capacities bigint[], rounds int8range,
                                    OUT round bigint, OUT resource int, OUT missing bigint)

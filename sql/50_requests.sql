@@ -22,6 +22,7 @@ CREATE TABLE reel.requests (
     earliest_start timestamptz,
     requested_by name NOT NULL DEFAULT current_user,
     requested_at timestamptz NOT NULL DEFAULT clock_timestamp(),
+    claim reel.claim,
     token uuid UNIQUE
 );
 COMMENT ON TABLE reel.requests IS 'Every call of reel.request, and what became of it.';
@@ -105,9 +106,9 @@ BEGIN
 
     INSERT INTO reel.requests SELECT request.*
     ON CONFLICT (id) DO UPDATE
-    SET (status, reason, length, starts_at, join_by, earliest_start) =
+    SET (status, reason, length, starts_at, join_by, earliest_start, claim) =
         (request.status, request.reason, request.length, request.starts_at, request.join_by,
-         request.earliest_start);
+         request.earliest_start, request.claim);
     IF status IN ('rejected', 'failed') THEN
         DELETE FROM reel.bookings AS b WHERE b.request = (answer.request).id;
     END IF;
@@ -156,7 +157,7 @@ DECLARE
     lane reel.lane;
     latest timestamptz;
     in_slot timestamptz;
-    room record;
+    room reel.room;
     start reel.lane_start;
 BEGIN
     request.length := length;
@@ -181,11 +182,9 @@ BEGIN
         soonest := CASE WHEN in_slot <= latest THEN in_slot ELSE soonest END;
     END IF;
 
-    room := reel.room_for_lane(lane, soonest, latest - soonest);
-    IF room.delay IS NULL THEN
-        room := reel.room_for_lane(lane, soonest, latest - soonest + interval '1 day');
-    END IF;
-    soonest := soonest + room.delay * reel.round_length();
+    room := reel.room_under_policy(lane, length, soonest, latest, request.start_at IS NOT NULL);
+    request.claim := room.claim;
+    soonest := room.starts_at;
 
     IF soonest <= latest THEN
         start := CASE WHEN is_whole AND NOT mid_round
@@ -199,8 +198,7 @@ BEGIN
     END IF;
     request.earliest_start := soonest;
     RETURN reel.answer(request, 'rejected', concat(
-        coalesce(reel.describe_shortage(room.resource, room.missing),
-                 'the deadline leaves no round for the first read'),
+        coalesce(room.shortage, 'the deadline leaves no round for the first read'),
         '; the earliest start is ' || soonest));
 END
 $$;
