@@ -7,7 +7,7 @@ deps:
 
 # PGXS may be among the missing packages, so a second make does the work.
 test bench:
-	@.ci/install-packages test
+	@.ci/install-packages $@
 	@$(MAKE) --no-print-directory WERROR=1 $@-installed
 
 run:

@@ -23,11 +23,12 @@
 #include <unistd.h>
 
 #define USAGE                                                                                      \
-    "usage: viewers [-n viewers] [-t seconds] [-b seconds] [-e seconds] <addresses\n"              \
+    "usage: viewers [-n viewers] [-t seconds] [-b seconds] [-e seconds] [-r] <addresses\n"         \
     "  -n  how many viewers share the addresses, in turn (one for each)\n"                         \
     "  -t  when to hang up on streams that are still running (60)\n"                               \
     "  -b  each viewer's buffer (0.5)\n"                                                           \
     "  -e  the media that each viewer must get (0)\n"                                              \
+    "  -r  the server is a relay, whose streams begin at any byte and have no framing\n"           \
     "Addresses are one a line, on loopback. Prints JSON; exits with 1 if a viewer saw a fault."
 
 #define EXIT_USAGE 2
@@ -54,6 +55,7 @@ typedef struct Options
     double limit_s;
     double buffer_s;
     double expected_s;
+    bool relay;
 } Options;
 
 typedef struct Address
@@ -171,8 +173,18 @@ static void play_packet(Player *player, const uint8_t *packet, double now)
         follow_clock(player, packet + 6, discontinuity, now);
 }
 
+static bool begins_packets(const uint8_t *data, size_t size)
+{
+    for (size_t at = 0; at < size; at += PACKET_BYTES)
+        if (data[at] != SYNC_BYTE)
+            return false;
+    return true;
+}
+
 static void play(Player *player, const uint8_t *data, size_t size, double now)
 {
+    for (; options.relay && player->bytes == 0 && !begins_packets(data, size); size--)
+        data++;
     if (player->bytes == 0)
     {
         player->first_byte_at = now;
@@ -217,7 +229,8 @@ static void take_line(Viewer *viewer, const char *line)
     {
         case STATUS_LINE:
             viewer->phase = HEADERS;
-            if (strncmp(line, "HTTP/1.1 200", strlen("HTTP/1.1 200")) != 0)
+            viewer->chunk_left = options.relay ? SIZE_MAX : 0;
+            if (strncmp(line, "HTTP/1.", strlen("HTTP/1.")) != 0 || strstr(line, " 200") == NULL)
                 give_up(viewer, "refused", line);
             break;
         case HEADERS:
@@ -452,7 +465,7 @@ static int read_addresses(Address *addresses)
 
 static void read_options(int argc, char **argv)
 {
-    for (int option; (option = getopt(argc, argv, "n:t:b:e:")) != -1;)
+    for (int option; (option = getopt(argc, argv, "n:t:b:e:r")) != -1;)
     {
         if (option == 'n')
             options.viewers = (int)number_between(optarg, 1, MAX_VIEWERS);
@@ -462,6 +475,8 @@ static void read_options(int argc, char **argv)
             options.buffer_s = number_between(optarg, 0, MAX_SECONDS);
         else if (option == 'e')
             options.expected_s = number_between(optarg, 0, MAX_SECONDS);
+        else if (option == 'r')
+            options.relay = true;
         else
             errx(EXIT_USAGE, "unknown option\n" USAGE);
     }
