@@ -127,6 +127,7 @@ void shared_count_commit(void)
     wake_worker(WORKER_CONDUCTOR);
     wake_worker(WORKER_MOVER);
     wake_worker(WORKER_CONVERTER);
+    wake_worker(WORKER_JUKEBOX);
 }
 
 uint64 shared_commit_count(void)

@@ -15,6 +15,7 @@ typedef enum Worker
     WORKER_CONDUCTOR,
     WORKER_MOVER,
     WORKER_CONVERTER,
+    WORKER_JUKEBOX,
     WORKER_COUNT
 } Worker;
 

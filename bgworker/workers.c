@@ -40,6 +40,7 @@ void workers_register(void)
     register_worker("conductor", BGWORKER_BACKEND_DATABASE_CONNECTION, 2);
     register_worker("mover", BGWORKER_BACKEND_DATABASE_CONNECTION, 5);
     register_worker("converter", BGWORKER_BACKEND_DATABASE_CONNECTION, 2);
+    register_worker("jukebox", BGWORKER_BACKEND_DATABASE_CONNECTION, 1);
     register_worker("streamer", 0, 1);
 }
 

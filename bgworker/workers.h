@@ -8,6 +8,7 @@ PGDLLEXPORT void reel_streamer_main(Datum argument);
 PGDLLEXPORT void reel_conductor_main(Datum argument);
 PGDLLEXPORT void reel_mover_main(Datum argument);
 PGDLLEXPORT void reel_converter_main(Datum argument);
+PGDLLEXPORT void reel_jukebox_main(Datum argument);
 
 /* For the postmaster. */
 void workers_register(void);

@@ -58,8 +58,11 @@ static bool await(Device *device, Session *session, int started, const char *act
         if (poll(&socket, 1, POLL_MS) > 0 && iscsi_service(session->context, socket.revents) < 0)
             break;
     }
+
+    /* During a command, libiscsi's last error may be the sense of an earlier one. */
     if (!session->has_answer || session->status > UINT8_MAX)
-        return give_up(device, action, iscsi_get_error(session->context));
+        return give_up(device, action,
+                       session->task != NULL ? "" : iscsi_get_error(session->context));
     session->has_answer = false;
     return true;
 }
