@@ -10,13 +10,14 @@ CONVERTER_LIBRARIES = libavformat libavcodec libavfilter libavutil libxxhash
 # These need no PostgreSQL header, so unit tests link them as they are.
 PLAIN_SOURCES = $(wildcard extension/scheduling/*.c storage/*.c storage/disk/*.c storage/media/*.c \
 	storage/jukebox/*.c bgworker/sharing/*.c)
-SERVER_SOURCES = $(wildcard extension/*.c bgworker/*.c bgworker/delivery/*.c bgworker/jukebox/*.c)
+SERVER_SOURCES = $(wildcard extension/*.c bgworker/*.c bgworker/delivery/*.c bgworker/jukebox/*.c \
+	bgworker/recording/*.c)
 SERVER_LIBRARIES = libevent_core libevent_extra libiscsi liburing libxxhash
 
 OBJS = $(SERVER_SOURCES:.c=.o) $(PLAIN_SOURCES:.c=.o)
 PG_CFLAGS = -std=gnu11 -pthread -Wextra -Wno-unused-parameter -Wno-sign-compare \
 	-Wno-declaration-after-statement $(if $(WERROR),-Werror)
-SHLIB_LINK = $(shell pkg-config --libs $(SERVER_LIBRARIES)) -pthread -lm
+SHLIB_LINK = $(shell pkg-config --libs $(SERVER_LIBRARIES)) -lhttp_parser -pthread -lm
 EXTRA_CLEAN = $(CONVERTER) $(CONVERTER_SOURCES:.c=.o) .build
 
 # Nothing here gains from being inlined into queries.

@@ -7,6 +7,7 @@
 #include "bgworker/booking.h"
 #include "bgworker/link.h"
 #include "bgworker/query.h"
+#include "bgworker/recording/terms.h"
 
 typedef struct Row
 {
@@ -106,6 +107,8 @@ bool booking_pack(SPITupleTable *rows, uint64 number, StringInfo message)
     copy_text(row, "destination", booking.destination, sizeof(booking.destination));
     appendBinaryStringInfo(message, (char *)&booking, sizeof(booking));
     append_parts(row, message);
+    if (booking.kind == BOOKING_RECORDING)
+        recording_terms_pack(booking.subject, message);
 
     index_size = append_bytes(row, "blank_index", message);
     blank_size = append_bytes(row, "blank", message);

@@ -22,17 +22,10 @@ bool broadcast_has_playlist(const Stream *stream)
 void broadcast_expire(Stream *stream, int64 round)
 {
     int64 expired = Min(script_offset_at(stream->script, round * ROUND_US), stream->released);
-    dlist_mutable_iter iter;
 
     if (expired > stream_start(stream))
         stream_skip_to(stream, script_step_at(stream->script, expired));
-    dlist_foreach_modify (iter, &stream->outlets)
-    {
-        Outlet *outlet = dlist_container(Outlet, node, iter.cur);
-
-        if (outlet->position < stream_start(stream))
-            outlet->drop(outlet);
-    }
+    stream_drop_stragglers(stream);
 }
 
 void broadcast_skip_to(Stream *stream, int64 step)

@@ -57,6 +57,12 @@ static bool store_report(const Report *report)
         return row_bool(query("SELECT reel.record_request($1, $2, $3, $4)", subject, status, reason,
                               late_units),
                         0, 1);
+    else if (report->kind == BOOKING_RECORDING)
+        return row_bool(query("SELECT reel.note_recording($1, $2, $3, $4, $5, $6, $7, $8)", subject,
+                              status, reason, late_units, int8_parameter(report->saved_bytes),
+                              int8_parameter(report->lost_bytes), int8_parameter(report->overruns),
+                              instant_parameter(report->end_us)),
+                        0, 1);
     else if (report->kind == BOOKING_PROGRAM)
         (void)query("SELECT reel.record_showing($1, $2, $3, $4, $5)", subject, status, reason,
                     late_units, instant_parameter(report->start_us));

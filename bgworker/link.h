@@ -30,6 +30,7 @@ typedef enum BookingKind
     BOOKING_REQUEST,
     BOOKING_PROGRAM,
     BOOKING_CHANNEL,
+    BOOKING_RECORDING,
 } BookingKind;
 
 /* A row of reel.booking_parts. */
@@ -50,7 +51,8 @@ typedef struct BookedPart
 
 /*
  * A row of reel.bookings, with what the streamer needs of the thing that it is for. In a message
- * it is followed by its parts, and for a channel by the index and the bytes of its blank.
+ * it is followed by its parts, and for a channel by the index and the bytes of its blank. That
+ * of a recording is followed by its terms.
  */
 typedef struct Booking
 {
@@ -107,6 +109,11 @@ typedef struct Report
     int64 late_units;
     char status[16];
     char reason[REASON_BYTES];
+
+    /* For recordings. */
+    int64 saved_bytes;
+    int64 lost_bytes;
+    int64 overruns;
 
     /* A report that names a volume is about no booking. */
     int32 volume;

@@ -42,6 +42,19 @@ void stream_drop_outlets(Stream *stream)
     }
 }
 
+void stream_drop_stragglers(Stream *stream)
+{
+    dlist_mutable_iter iter;
+
+    dlist_foreach_modify (iter, &stream->outlets)
+    {
+        Outlet *outlet = dlist_container(Outlet, node, iter.cur);
+
+        if (outlet->position < stream_start(stream))
+            outlet->drop(outlet);
+    }
+}
+
 int64 outlet_available(const Outlet *outlet)
 {
     if (outlet->position < stream_start(outlet->stream))

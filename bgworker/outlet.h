@@ -32,6 +32,9 @@ void stream_detach(Outlet *outlet);
 void stream_feed_outlets(Stream *stream);
 void stream_drop_outlets(Stream *stream);
 
+/* Drops those whose next byte is no longer held. */
+void stream_drop_stragglers(Stream *stream);
+
 /* The released bytes that an outlet can send from its position on. */
 int64 outlet_available(const Outlet *outlet);
 

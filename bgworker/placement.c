@@ -40,6 +40,18 @@ VolumeSpec *fetch_volumes(ArrayType *ids, int *count)
     return specs;
 }
 
+Extent *fetch_extents(const char *sql, int64 owner, int32 *count)
+{
+    SPITupleTable *rows = query(sql, int8_parameter(owner));
+    Extent *extents = palloc(rows->numvals * sizeof(Extent));
+
+    for (uint64 row = 0; row < rows->numvals; row++)
+        extents[row] = (Extent){row_int32(rows, row, 1), row_int64(rows, row, 2),
+                                row_int64(rows, row, 3), row_int64(rows, row, 4)};
+    *count = (int32)rows->numvals;
+    return extents;
+}
+
 static void append(StringInfo packed, const void *bytes, Size size)
 {
     appendBinaryStringInfo(packed, bytes, (int)size);
@@ -48,7 +60,8 @@ static void append(StringInfo packed, const void *bytes, Size size)
 void placement_pack(int64 id, StringInfo packed)
 {
     SPITupleTable *found = query("SELECT * FROM reel.placement_spec($1)", int8_parameter(id));
-    SPITupleTable *extents = query("SELECT * FROM reel.extent_specs($1)", int8_parameter(id));
+    int32 extent_count;
+    Extent *extents = fetch_extents("SELECT * FROM reel.extent_specs($1)", id, &extent_count);
     bytea *index = DatumGetByteaPP(row_datum(found, 0, 9));
     bytea *units = DatumGetByteaPP(row_datum(found, 0, 10));
     int width;
@@ -62,20 +75,14 @@ void placement_pack(int64 id, StringInfo packed)
                      .unit_count = row_int32(found, 0, 5),
                      .regions = {row_int32(found, 0, 6), row_int32(found, 0, 7)},
                      .first_turn = row_int32(found, 0, 8)},
-        .extent_count = (int32)extents->numvals,
+        .extent_count = extent_count,
         .index_size = VARSIZE_ANY_EXHDR(index),
         .units_size = VARSIZE_ANY_EXHDR(units),
     };
 
     append(packed, &header, sizeof(header));
     append(packed, volumes, width * sizeof(VolumeSpec));
-    for (uint64 row = 0; row < extents->numvals; row++)
-    {
-        Extent extent = {row_int32(extents, row, 1), row_int64(extents, row, 2),
-                         row_int64(extents, row, 3), row_int64(extents, row, 4)};
-
-        append(packed, &extent, sizeof(extent));
-    }
+    append(packed, extents, extent_count * sizeof(Extent));
     append(packed, VARDATA_ANY(index), header.index_size);
     append(packed, VARDATA_ANY(units), header.units_size);
 }

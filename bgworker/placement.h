@@ -23,6 +23,7 @@ typedef struct Placement
 
 /* These two read the tables, and need SPI. A NULL list of ids means every volume. */
 VolumeSpec *fetch_volumes(ArrayType *ids, int *count);
+Extent *fetch_extents(const char *sql, int64 owner, int32 *count);
 void placement_pack(int64 id, StringInfo packed);
 
 /* Copies the bytes. NULL if the rows that they came from do not agree with each other. */

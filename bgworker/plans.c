@@ -4,6 +4,7 @@
 #include "bgworker/delivery/documents.h"
 #include "bgworker/lane.h"
 #include "bgworker/plans.h"
+#include "bgworker/recording/recorder.h"
 #include "bgworker/reports.h"
 #include "bgworker/showing.h"
 #include "bgworker/tables.h"
@@ -47,6 +48,8 @@ static void withdraw(int64 id)
         lanes_withdraw(known->token);
     else if (known->kind == BOOKING_PROGRAM)
         showings_withdraw(id);
+    else if (known->kind == BOOKING_RECORDING)
+        recorders_withdraw(known->subject);
     else
         channels_withdraw(known->subject);
     hash_search(bookings, &id, HASH_REMOVE, NULL);
@@ -68,6 +71,8 @@ static void book(const Booking *booking)
         lanes_book(booking);
     else if (booking->kind == BOOKING_PROGRAM)
         showings_book(booking);
+    else if (booking->kind == BOOKING_RECORDING)
+        recorders_book(booking);
     else
         channels_book(booking);
 }

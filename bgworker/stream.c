@@ -44,6 +44,11 @@ void streams_init(void)
                 errhint("Lower reel.buffer_pool."));
 }
 
+Pool *streams_pool(void)
+{
+    return pool;
+}
+
 static void on_timer(evutil_socket_t fd, short what, void *stream)
 {
     release_and_feed(stream);
@@ -59,12 +64,21 @@ Stream *stream_open(const Script *script, const Booking *booking, int64 starts_u
                                     .subject = booking->subject,
                                     .starts_us = starts_us,
                                     .late_units = booking->late_units};
-    stream->next_round = script->parts[0].time_us / ROUND_US;
+    stream->next_round = script == NULL ? 0 : script->parts[0].time_us / ROUND_US;
     stream->stagger_us = (int32)(stream_count++ * STAGGER_STEP_US % STAGGER_SPAN_US);
     stream->timer = loop_new_event(-1, 0, on_timer, stream);
     dlist_init(&stream->units);
     dlist_init(&stream->outlets);
     dlist_push_tail(&streams, &stream->node);
+    return stream;
+}
+
+Stream *stream_open_live(const LiveWindow *window, const Booking *booking, int64 starts_us)
+{
+    Stream *stream = stream_open(NULL, booking, starts_us);
+
+    stream->live = window;
+    stream->figures.memory = buffer_promised_bytes(window->ring);
     return stream;
 }
 
@@ -249,7 +263,7 @@ static void read_unit(HeldUnit *held, bool booked)
     if (placement->bytes != NULL)
     {
         buffer_occupy(held->buffer, 0, placement->index.size);
-        buffer_fill(held->buffer, placement->bytes, placement->index.size);
+        buffer_write(held->buffer, 0, placement->bytes, placement->index.size);
         finish_piece(held, 0);
         return;
     }
@@ -308,6 +322,8 @@ static HeldUnit *oldest_unit(const Stream *stream)
 
 int64 stream_start(const Stream *stream)
 {
+    if (stream->live != NULL)
+        return live_window_start(stream->live);
     if (oldest_unit(stream) != NULL)
         return oldest_unit(stream)->offset;
     return stream->next_step < stream->script->step_count ? stream_next_step(stream).offset
@@ -316,7 +332,7 @@ int64 stream_start(const Stream *stream)
 
 int64 stream_end(const Stream *stream)
 {
-    return stream->script->endless ? PG_INT64_MAX : stream->script->size;
+    return stream->live != NULL || stream->script->endless ? PG_INT64_MAX : stream->script->size;
 }
 
 void stream_skip_to(Stream *stream, int64 step)
@@ -406,6 +422,8 @@ int stream_parts(const Stream *stream, int64 position, int64 end, struct iovec *
 {
     int count = 0;
 
+    if (stream->live != NULL)
+        return live_window_parts(stream->live, position, end, parts, most);
     while (position < end && count < most)
     {
         const HeldUnit *held = held_unit_at(stream, position);
@@ -507,9 +525,15 @@ bool stream_has_bandwidth_for_viewer(const Stream *stream)
 static BoardStream figures_of(const Stream *stream)
 {
     const Script *script = stream->script;
-    const Source *source = script_part_at(script, stream->released - 1)->source;
     BoardStream figures = stream->figures;
+    const Source *source;
 
+    if (stream->live != NULL)
+    {
+        figures.position_us = wall_clock_us() - figures.starts_us;
+        return figures;
+    }
+    source = script_part_at(script, stream->released - 1)->source;
     figures.placement = source->placement->id;
     if (stream->pacing == PACING_AS_READ)
         figures.position_us = script_keyframe_before(script, stream->left_at).time_us;

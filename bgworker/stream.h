@@ -19,6 +19,7 @@
 
 #include "bgworker/link.h"
 #include "bgworker/source.h"
+#include "storage/live_window.h"
 
 #define DUE_WITHIN_US (ROUND_US / 2)
 #define NO_LIMIT PG_INT64_MAX
@@ -36,6 +37,7 @@ typedef enum Pacing
 struct Stream
 {
     const Script *script;
+    const LiveWindow *live; /* instead of a script and units */
     int64 peak_rate;
     BoardStream figures; /* its memory includes dropped units that a disk still has */
 
@@ -64,9 +66,13 @@ struct Stream
 };
 
 void streams_init(void);
+Pool *streams_pool(void);
 
 /* It begins withheld, with nothing read. The script must last until it is closed. */
 Stream *stream_open(const Script *script, const Booking *booking, int64 starts_us);
+
+/* One that only serves outlets, from a window. Its driver sets `released`, and feeds them. */
+Stream *stream_open_live(const LiveWindow *window, const Booking *booking, int64 starts_us);
 
 /* Drops its outlets. */
 void stream_close(Stream *stream);

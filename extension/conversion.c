@@ -1,4 +1,4 @@
-/* Making a rendition in the spool: of a file, of cuts of other renditions, or of nothing. */
+/* Making a rendition in the spool: of a file, other renditions, a recording, or nothing. */
 #include "postgres.h"
 
 #include "utils/builtins.h"
@@ -6,6 +6,7 @@
 
 #include "bgworker/progress.h"
 #include "extension/arguments.h"
+#include "extension/captures.h"
 #include "extension/converting.h"
 #include "extension/results.h"
 #include "extension/server.h"
@@ -18,6 +19,7 @@
 
 PG_FUNCTION_INFO_V1(reel_convert_file);
 PG_FUNCTION_INFO_V1(reel_convert_cuts);
+PG_FUNCTION_INFO_V1(reel_convert_capture);
 PG_FUNCTION_INFO_V1(reel_convert_nothing);
 
 static bytea *read_and_close(File file)
@@ -120,6 +122,27 @@ Datum reel_convert_cuts(PG_FUNCTION_ARGS)
     index = convert(&conversion, stream, index_file, PG_GETARG_INT64(2));
     FileClose(source);
     FileClose(second);
+    return describe(fcinfo, &conversion, index);
+}
+
+Datum reel_convert_capture(PG_FUNCTION_ARGS)
+{
+    Conversion conversion = conversion_from(fcinfo);
+    File source, stream, index_file;
+    bytea *index;
+
+    conversion.of_users_file = true;
+    source = capture_read(PG_GETARG_INT64(3), PG_GETARG_INT64(4), &conversion);
+    if (FileSize(source) == 0)
+    {
+        FileClose(source);
+        PG_RETURN_NULL();
+    }
+    stream = spool_create();
+    index_file = OpenTemporaryFile(false);
+    conversion.files.source_fd = temporary_descriptor(source);
+    index = convert(&conversion, stream, index_file, PG_GETARG_INT64(2));
+    FileClose(source);
     return describe(fcinfo, &conversion, index);
 }
 

@@ -78,7 +78,7 @@ static void collect(ArrayBuildState *texts, const char *text)
     accumArrayResult(texts, CStringGetTextDatum(text), false, TEXTOID, CurrentMemoryContext);
 }
 
-static void take_remark(Conversion *conversion, bool is_warning, const char *remark)
+void conversion_remark(Conversion *conversion, bool is_warning, const char *remark)
 {
     if (!conversion->of_users_file)
         return;
@@ -96,7 +96,7 @@ static void take_report(Run *run, const char *line)
     bool is_warning = strcmp(word, CONVERTER_REPORT_WARNING) == 0;
 
     if (is_warning || strcmp(word, CONVERTER_REPORT_NOTICE) == 0)
-        take_remark(run->conversion, is_warning, rest);
+        conversion_remark(run->conversion, is_warning, rest);
     else if (strcmp(word, CONVERTER_REPORT_ERROR) == 0)
         run->error = pstrdup(rest);
     else if (strcmp(word, CONVERTER_REPORT_PROGRESS) == 0)

@@ -25,6 +25,9 @@ extern int converter_timeout_seconds;
 /* With no files. */
 Conversion conversion_of(const char *subject, ArrayType *settings);
 
+/* Keeps and raises something that a user should know of their file. */
+void conversion_remark(Conversion *conversion, bool is_warning, const char *remark);
+
 /* Valid until another file is opened. */
 int temporary_descriptor(File file);
 

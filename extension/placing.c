@@ -244,7 +244,8 @@ static void write_strip(const Placement *placement, int32 strip)
 static bool take_space(Placement *placement, FunctionCallInfo fcinfo)
 {
     insert_placement(placement, fcinfo);
-    if (space_allocate(placement))
+    if (space_allocate(&placement->map, placement->volumes,
+                       (SpaceOwner){.placement = placement->id}))
         return true;
     (void)query("DELETE FROM reel.placements WHERE id = $1", int8_parameter(placement->id));
     return false;

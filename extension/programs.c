@@ -34,7 +34,8 @@ Datum reel_check_destination(PG_FUNCTION_ARGS)
 
     if (problem != NULL)
         ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-                errmsg("\"%s\" is not a valid destination", given), errdetail("%s", problem),
+                errmsg("\"%s\" is not a valid %s", given, text_to_cstring(PG_GETARG_TEXT_PP(2))),
+                errdetail("%s", problem),
                 errhint("Write it as in udp://239.1.1.1:5000 or rtp://10.0.0.7:5004?ttl=4."));
     PG_RETURN_VOID();
 }

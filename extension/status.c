@@ -45,10 +45,11 @@ Datum reel_stream_status(PG_FUNCTION_ARGS)
             Int64GetDatum(stream->bytes_sent),
             Int64GetDatum(stream->memory),
             Int64GetDatum(stream->late_units),
+            Int64GetDatum(stream->subject),
         };
-        bool nulls[lengthof(values)] = {stream->kind != BOOKING_REQUEST,
-                                        stream->kind != BOOKING_PROGRAM,
-                                        stream->kind != BOOKING_CHANNEL};
+        bool nulls[lengthof(values)] = {
+            stream->kind != BOOKING_REQUEST, stream->kind != BOOKING_PROGRAM,
+            stream->kind != BOOKING_CHANNEL, [10] = stream->kind != BOOKING_RECORDING};
 
         add_row(fcinfo, values, nulls);
     }

@@ -121,11 +121,16 @@ CREATE TABLE reel.extents (
     volume int NOT NULL REFERENCES reel.volumes,
     start_byte bigint NOT NULL,
     size bigint NOT NULL,
-    placement bigint NOT NULL REFERENCES reel.placements ON DELETE CASCADE,
+    placement bigint REFERENCES reel.placements ON DELETE CASCADE,
     strip_offset bigint NOT NULL,
-    PRIMARY KEY (placement, volume, strip_offset)
+    recording bigint CHECK (num_nonnulls(placement, recording) = 1),
+    is_spare boolean NOT NULL DEFAULT false,
+    UNIQUE (placement, volume, strip_offset)
 );
-COMMENT ON TABLE reel.extents IS 'The ranges of volumes that placements take. The rest is free.';
+CREATE INDEX ON reel.extents (recording) WHERE recording IS NOT NULL;
+COMMENT ON TABLE reel.extents IS
+    'The ranges of volumes that placements and recordings take. The rest is free.';
+COMMENT ON COLUMN reel.extents.is_spare IS 'It is empty, and kept for the clip of a recording.';
 COMMENT ON COLUMN reel.extents.strip_offset IS
     'Where it begins among the bytes that the placement has on this volume.';
 

@@ -23,8 +23,9 @@ CREATE TABLE reel.jobs (
     queued_by name NOT NULL DEFAULT current_user,
     queued_at timestamptz NOT NULL DEFAULT now(),
     ended_at timestamptz,
-    CONSTRAINT has_file_or_recipe CHECK (
-        path IS NOT NULL OR (clip IS NOT NULL AND num_nonnulls(profile, picture_keyframes) > 0))
+    recording bigint,
+    CONSTRAINT has_work CHECK (num_nonnulls(path, recording) = 1
+        OR (clip IS NOT NULL AND num_nonnulls(profile, picture_keyframes) > 0))
 );
 CREATE INDEX ON reel.jobs (clip);
 CREATE INDEX ON reel.jobs (sound_clip) WHERE sound_clip IS NOT NULL;
@@ -33,6 +34,7 @@ COMMENT ON TABLE reel.jobs IS 'Work for the converter. A row stays for a week af
 COMMENT ON COLUMN reel.jobs.path IS 'The file of an ingest. NULL in an order for a rendition.';
 COMMENT ON COLUMN reel.jobs.clip IS 'What an order is to convert, or what an ingest has made.';
 COMMENT ON COLUMN reel.jobs.profile IS 'An order with none is for a slow and a fast rendition.';
+COMMENT ON COLUMN reel.jobs.recording IS 'The live recording that it is to make a clip of.';
 COMMENT ON COLUMN reel.jobs.queued_by IS 'The role with whose privileges an ingest runs.';
 
 CREATE FUNCTION reel.protect_job() RETURNS trigger LANGUAGE plpgsql AS $$
@@ -189,7 +191,8 @@ COMMENT ON FUNCTION reel.task_status IS 'The figures behind reel.progress.';
 
 CREATE VIEW reel.progress AS
 SELECT coalesce(j.id, t.job) AS job, t.pid,
-       coalesce(t.task, CASE WHEN j.path IS NULL THEN 'rendition' ELSE 'ingest' END) AS task,
+       coalesce(t.task, CASE WHEN j.recording IS NOT NULL THEN 'recording'
+                             WHEN j.path IS NULL THEN 'rendition' ELSE 'ingest' END) AS task,
        coalesce(j.name, c.name, t.clip) AS clip, coalesce(j.profile, t.profile) AS profile,
        coalesce(t.stage, j.status::text, 'running') AS stage,
        least(t.bytes_done, t.bytes_total) AS bytes_done, t.bytes_total,

@@ -75,6 +75,8 @@ BEGIN
             (job.clip, job.profile, job.picture_keyframes, job.sound_clip, job.sound_keyframes));
     ELSIF job.path IS NOT NULL AND job.clip IS NULL THEN
         PERFORM reel.run_ingest(job);
+    ELSIF job.recording IS NOT NULL THEN
+        PERFORM reel.convert_recording(job.recording);
     END IF;
     RETURN NULL;
 EXCEPTION

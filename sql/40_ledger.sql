@@ -77,7 +77,8 @@ CREATE TABLE reel.bookings (
     seek_count bigint NOT NULL DEFAULT 0,
     runs bigint CHECK (runs >= 0),
     reads int,
-    CHECK (num_nonnulls(request, airing, channel) = 1)
+    recording bigint UNIQUE,
+    CHECK (num_nonnulls(request, airing, channel, recording) = 1)
 );
 CREATE INDEX ON reel.bookings (airing) WHERE airing IS NOT NULL;
 COMMENT ON TABLE reel.bookings IS

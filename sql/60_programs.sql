@@ -61,8 +61,9 @@ $$;
 COMMENT ON FUNCTION reel.keeps_local_time IS
     'Whether a calendar fixes the times of showings, rather than the planner.';
 
-CREATE FUNCTION reel.check_destination(destination text, channels int) RETURNS void
-    IMMUTABLE STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_check_destination';
+CREATE FUNCTION reel.check_destination(destination text, channels int,
+                                       argument text DEFAULT 'destination')
+    RETURNS void IMMUTABLE STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_check_destination';
 COMMENT ON FUNCTION reel.check_destination IS
     'Raises an error unless datagrams can be sent there on so many channels.';
 

@@ -27,8 +27,9 @@ BEGIN
     RETURN QUERY
     WITH taken AS (DELETE FROM reel.changed_bookings AS n RETURNING n.booking AS id),
     wanted AS (SELECT id FROM taken UNION SELECT id FROM reel.bookings WHERE everything)
-    SELECT w.id, CASE WHEN q.id IS NOT NULL THEN 0 WHEN a.id IS NOT NULL THEN 1 ELSE 2 END,
-           coalesce(q.id, a.program, c.id),
+    SELECT w.id, CASE WHEN q.id IS NOT NULL THEN 0 WHEN a.id IS NOT NULL THEN 1
+                      WHEN b.recording IS NOT NULL THEN 3 ELSE 2 END,
+           coalesce(q.id, a.program, c.id, b.recording),
            CASE WHEN a.id IS NOT NULL
            THEN ARRAY[(a.placement, NULL, NULL, NULL, NULL, NULL, NULL, NULL,
                        NULL)::reel.booked_part]

@@ -4,20 +4,20 @@
 CREATE FUNCTION reel.stream_status()
     RETURNS TABLE (request bigint, program bigint, channel bigint, placement bigint,
                    starts_at timestamptz, "position" interval, viewers int, bytes_sent bigint,
-                   memory bigint, late_units bigint)
+                   memory bigint, late_units bigint, recording bigint)
     LANGUAGE C AS 'MODULE_PATHNAME', 'reel_stream_status';
 COMMENT ON FUNCTION reel.stream_status IS 'The figures behind reel.streams.';
 
 CREATE VIEW reel.streams AS
 SELECT s.request, g.name AS program, n.name AS channel, c.name AS clip, s.starts_at, s.position,
-       s.viewers, s.bytes_sent, s.memory, s.late_units
+       s.viewers, s.bytes_sent, s.memory, s.late_units, s.recording
 FROM reel.stream_status() AS s
 LEFT JOIN reel.programs AS g ON g.id = s.program
 LEFT JOIN reel.channels AS n ON n.id = s.channel
 LEFT JOIN reel.placements AS p ON p.id = s.placement
 LEFT JOIN reel.renditions AS r ON r.id = p.rendition
 LEFT JOIN reel.clips AS c ON c.id = r.clip;
-COMMENT ON VIEW reel.streams IS 'The requests, showings and channels that are running.';
+COMMENT ON VIEW reel.streams IS 'The requests, showings, channels and recordings that are running.';
 
 CREATE FUNCTION reel.disk_status()
     RETURNS TABLE (volume int, used interval, peak_used interval, reads bigint, bytes_read bigint,

@@ -44,6 +44,11 @@ static bool take_subject(const char **cursor, Address *address)
         address->subject = ADDRESS_REQUEST;
         return take_token(cursor, address->token);
     }
+    if (take_text(cursor, "/recordings/"))
+    {
+        address->subject = ADDRESS_RECORDING;
+        return take_token(cursor, address->token) && strcmp(*cursor, ".ts") == 0;
+    }
     if (take_text(cursor, "/showings"))
     {
         address->subject = ADDRESS_SHOWING;

@@ -6,6 +6,7 @@
  *     /channels/CHANNEL.ts         .m3u8     /channels/CHANNEL/SEGMENT.ts
  *     /programs/PROGRAM.ts         .m3u8
  *     /programs/PROGRAM/CHANNEL.ts .m3u8
+ *     /recordings/TOKEN.ts
  */
 #ifndef REEL_ADDRESS_H
 #define REEL_ADDRESS_H
@@ -20,6 +21,7 @@ typedef struct Address
         ADDRESS_SHOWING,
         ADDRESS_CHANNEL,
         ADDRESS_PROGRAM,
+        ADDRESS_RECORDING,
     } subject;
     enum
     {

@@ -3,7 +3,6 @@
 #include <bitstream/ietf/rtp.h>
 #include <bitstream/mpeg/ts.h>
 #include <math.h>
-#include <netinet/in.h>
 #include <unistd.h>
 
 #include "common/hashfn.h"
@@ -138,38 +137,17 @@ static void on_timer(evutil_socket_t fd, short what, void *sender)
     feed(sender);
 }
 
-static bool set_options(int fd, const Destination *destination)
-{
-    bool ipv6 = destination->address.ss_family == AF_INET6;
-    int level = ipv6 ? IPPROTO_IPV6 : IPPROTO_IP;
-    const int *hops = &destination->hops;
-
-    if (destination->interface[0] != '\0' &&
-        setsockopt(fd, SOL_SOCKET, SO_BINDTODEVICE, destination->interface, IF_NAMESIZE) != 0)
-        return false;
-    return *hops == 0 ||
-           (setsockopt(fd, level, ipv6 ? IPV6_MULTICAST_HOPS : IP_MULTICAST_TTL, hops,
-                       sizeof(*hops)) == 0 &&
-            setsockopt(fd, level, ipv6 ? IPV6_UNICAST_HOPS : IP_TTL, hops, sizeof(*hops)) == 0);
-}
-
 /* Unconnected, so that a receiver which is switched off costs no datagram when it comes back. */
 static int open_socket(const char *text, int64 channel, Destination *destination)
 {
     const char *problem = destination_parse(text, channel, destination);
-    int fd = -1;
+    int fd = problem == NULL ? destination_open_socket(destination) : -1;
 
-    if (problem == NULL)
-    {
-        fd = socket(destination->address.ss_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-        if (fd >= 0 && set_options(fd, destination))
-            return fd;
+    if (fd < 0 && problem == NULL)
         problem = strerror(errno);
-    }
-    ereport(WARNING, errmsg("could not send to \"%s\": %s", text, problem));
-    if (fd >= 0)
-        close(fd);
-    return -1;
+    if (fd < 0)
+        ereport(WARNING, errmsg("could not send to \"%s\": %s", text, problem));
+    return fd;
 }
 
 static Numbering *find_numbering(const Stream *stream, int64 number)

@@ -3,6 +3,8 @@
 #include <event2/http.h>
 #include <event2/keyvalq_struct.h>
 #include <event2/util.h>
+#include <netinet/in.h>
+#include <unistd.h>
 
 #include "bgworker/delivery/destination.h"
 #include "bgworker/link.h"
@@ -72,4 +74,29 @@ const char *destination_parse(const char *text, int64 channel, Destination *dest
     problem = parse_uri(uri, channel, destination);
     evhttp_uri_free(uri);
     return problem;
+}
+
+static bool set_options(int fd, const Destination *destination)
+{
+    bool ipv6 = destination->address.ss_family == AF_INET6;
+    int level = ipv6 ? IPPROTO_IPV6 : IPPROTO_IP;
+    const int *hops = &destination->hops;
+
+    if (destination->interface[0] != '\0' &&
+        setsockopt(fd, SOL_SOCKET, SO_BINDTODEVICE, destination->interface, IF_NAMESIZE) != 0)
+        return false;
+    return *hops == 0 ||
+           (setsockopt(fd, level, ipv6 ? IPV6_MULTICAST_HOPS : IP_MULTICAST_TTL, hops,
+                       sizeof(*hops)) == 0 &&
+            setsockopt(fd, level, ipv6 ? IPV6_UNICAST_HOPS : IP_TTL, hops, sizeof(*hops)) == 0);
+}
+
+int destination_open_socket(const Destination *destination)
+{
+    int fd = socket(destination->address.ss_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+
+    if (fd < 0 || set_options(fd, destination))
+        return fd;
+    close(fd);
+    return -1;
 }

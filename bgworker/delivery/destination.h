@@ -1,5 +1,5 @@
 /*
- * Where datagrams go:
+ * Where datagrams go, or where a recording takes them:
  *
  *     udp://ADDRESS:PORT[?ttl=HOPS&interface=NAME]      or rtp://...
  *
@@ -23,5 +23,8 @@ typedef struct Destination
 
 /* NULL, or a sentence that says what is wrong. */
 const char *destination_parse(const char *text, int64 channel, Destination *destination);
+
+/* A socket with its options, that never blocks; or -1 with errno set. */
+int destination_open_socket(const Destination *destination);
 
 #endif

@@ -12,6 +12,7 @@
 #include "bgworker/delivery/routes.h"
 #include "bgworker/loop.h"
 #include "bgworker/plans.h"
+#include "bgworker/recording/upload.h"
 #include "bgworker/settings.h"
 #include "bgworker/shared.h"
 #include "storage/disk/owner.h"
@@ -19,9 +20,8 @@
 #define MOST_HEADER_BYTES 16384
 #define LISTEN_BACKLOG 4096
 
-/* How long a document, and an unknown address, wait for a conductor that is behind. */
+/* How long a document waits for a conductor that is behind. */
 #define STALE_PATIENCE_US (2 * USECS_PER_SEC)
-#define UNKNOWN_PATIENCE_US (15 * USECS_PER_SEC)
 
 typedef struct Waiter
 {
@@ -102,6 +102,7 @@ void http_retry_early(void)
 void http_retry_unknown(void)
 {
     retry(&unknown_waiters);
+    uploads_retry_unknown();
 }
 
 /* Listening */
@@ -218,6 +219,7 @@ void http_start(void)
     evhttp_set_max_body_size(server, 0);
     evhttp_set_timeout(server, CLIENT_TIMEOUT_SECONDS);
     evhttp_set_gencb(server, on_request, NULL);
+    uploads_watch(server);
     try_to_listen();
 }
 

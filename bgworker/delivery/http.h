@@ -2,6 +2,9 @@
 #ifndef REEL_HTTP_H
 #define REEL_HTTP_H
 
+/* How long an unknown address waits for a conductor that is behind. */
+#define UNKNOWN_PATIENCE_US (15 * USECS_PER_SEC)
+
 /* If it cannot listen, it says why in shared memory and tries again each round. */
 void http_start(void);
 

@@ -9,6 +9,7 @@
 #include "bgworker/delivery/routes.h"
 #include "bgworker/delivery/viewer.h"
 #include "bgworker/lane.h"
+#include "bgworker/recording/recorder.h"
 #include "bgworker/showing.h"
 
 #define HTTP_GONE 410
@@ -75,10 +76,8 @@ static Outcome route_request(struct evhttp_request *request, const Address *addr
     return OUTCOME_ANSWERED;
 }
 
-static Outcome join_live(struct evhttp_request *request, Stream *stream)
+static Outcome join_live(struct evhttp_request *request, Stream *stream, int64 position)
 {
-    int64 position = broadcast_join_position(stream);
-
     if (position == stream_end(stream))
         return refuse(request, HTTP_GONE, "This showing is past its last keyframe.");
     if (!stream_has_bandwidth_for_viewer(stream))
@@ -131,7 +130,7 @@ static Outcome route_live(struct evhttp_request *request, const Address *address
         return OUTCOME_EARLY;
 
     if (address->form == ADDRESS_STREAM)
-        return join_live(request, stream);
+        return join_live(request, stream, broadcast_join_position(stream));
     if (!hls)
         return refuse(request, HTTP_NOTFOUND, "This is not offered by HLS.");
     if (address->form == ADDRESS_PLAYLIST)
@@ -162,6 +161,23 @@ static Outcome route_channel(struct evhttp_request *request, const Address *addr
         return OUTCOME_UNKNOWN;
     return route_live(request, address, channel_stream(channel), channel_has_hls(channel),
                       address->id);
+}
+
+static Outcome route_recording(struct evhttp_request *request, const Address *address)
+{
+    const Recorder *recorder = recorders_find_for_viewer(address->token);
+    Stream *stream;
+
+    if (recorder == NULL)
+        return OUTCOME_UNKNOWN;
+    if (recorder_is_over(recorder))
+        return refuse(request, HTTP_GONE, "This recording is over.");
+    if (answer_head(request, address))
+        return OUTCOME_ANSWERED;
+    stream = recorder_stream(recorder);
+    if (stream == NULL || live_window_entrance(stream->live) == NO_ENTRANCE)
+        return OUTCOME_EARLY;
+    return join_live(request, stream, live_window_entrance(stream->live));
 }
 
 static Outcome route_program(struct evhttp_request *request, const Address *address)
@@ -201,5 +217,7 @@ Outcome route(struct evhttp_request *request, bool plans_are_stale)
         return route_showing(request, &address);
     if (address.subject == ADDRESS_CHANNEL)
         return route_channel(request, &address);
+    if (address.subject == ADDRESS_RECORDING)
+        return route_recording(request, &address);
     return route_program(request, &address);
 }

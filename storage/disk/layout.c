@@ -137,6 +137,13 @@ void unit_map_cut(UnitMap *map, const MediaIndex *index, int64_t read_ahead)
     arrange_in_strips(map);
 }
 
+void unit_map_cut_evenly(UnitMap *map, int64_t size)
+{
+    for (int32_t unit = 0; unit < map->geometry.unit_count; unit++)
+        map->units[unit] = (Unit){.offset = unit * size, .size = size};
+    arrange_in_strips(map);
+}
+
 size_t unit_map_stored_size(const Geometry *geometry)
 {
     return (2 + 2 * (size_t)geometry->unit_count) * WORD_BYTES;

@@ -91,6 +91,9 @@ int32_t units_in_rendition(const MediaIndex *index, int32_t stride);
  */
 void unit_map_cut(UnitMap *map, const MediaIndex *index, int64_t read_ahead);
 
+/* Fills in units that all have one size, for bytes that are yet to come. */
+void unit_map_cut_evenly(UnitMap *map, int64_t size);
+
 /* The stored form of the units. Loading is false unless they cover exactly `rendition_size`. */
 size_t unit_map_stored_size(const Geometry *geometry);
 void unit_map_store(const UnitMap *map, uint8_t *bytes);

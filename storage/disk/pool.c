@@ -156,11 +156,13 @@ int buffer_parts(const PoolBuffer *buffer, int64_t offset, int64_t size, struct 
     return count;
 }
 
-void buffer_fill(PoolBuffer *buffer, const void *bytes, int64_t size)
+void buffer_write(PoolBuffer *buffer, int64_t offset, const void *bytes, int64_t size)
 {
-    for (int64_t done = 0; done < size; done += PAGE_BYTES)
-        memcpy(buffer->pages[done / PAGE_BYTES], (const uint8_t *)bytes + done,
-               size - done < PAGE_BYTES ? size - done : PAGE_BYTES);
+    struct iovec part;
+
+    for (int64_t done = 0; buffer_parts(buffer, offset + done, size - done, &part, 1) > 0;
+         done += (int64_t)part.iov_len)
+        memcpy(part.iov_base, (const uint8_t *)bytes + done, part.iov_len);
 }
 
 void buffer_edit(PoolBuffer *buffer, int64_t offset, int64_t size, int64_t record_bytes,

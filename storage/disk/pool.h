@@ -62,8 +62,7 @@ int64_t pool_peak_bytes(Pool *pool);
 int buffer_parts(const PoolBuffer *buffer, int64_t offset, int64_t size, struct iovec *parts,
                  int most);
 
-/* Copies bytes into a buffer, from its start. */
-void buffer_fill(PoolBuffer *buffer, const void *bytes, int64_t size);
+void buffer_write(PoolBuffer *buffer, int64_t offset, const void *bytes, int64_t size);
 
 /* Lets `edit` change each record of a range in turn, also those that lie across two pages. */
 #define LARGEST_RECORD_BYTES 256
