@@ -84,6 +84,19 @@ bool model_robot_serves(const JukeboxModel *model, int32_t robot, TaskKind kind,
            (kind == TASK_LOAD ? figures->loads : figures->unloads);
 }
 
+static bool is_served(const JukeboxModel *model, TaskKind kind, int32_t drive)
+{
+    for (int32_t robot = 0; robot < model->robot_count; robot++)
+        if (model_robot_serves(model, robot, kind, drive))
+            return true;
+    return false;
+}
+
+bool model_drive_is_served(const JukeboxModel *model, int32_t drive)
+{
+    return is_served(model, TASK_LOAD, drive) && is_served(model, TASK_UNLOAD, drive);
+}
+
 int64_t model_move_us(const JukeboxModel *model, int32_t robot, TaskKind kind, int32_t drive,
                       int32_t shelf)
 {

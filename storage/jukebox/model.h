@@ -66,6 +66,9 @@ static inline uint64_t drive_bit(int32_t drive)
 /* Whether a robot does TASK_LOAD, or TASK_UNLOAD, for a drive. */
 bool model_robot_serves(const JukeboxModel *model, int32_t robot, TaskKind kind, int32_t drive);
 
+/* Whether robots do both. */
+bool model_drive_is_served(const JukeboxModel *model, int32_t drive);
+
 /* A load or an unload. */
 int64_t model_move_us(const JukeboxModel *model, int32_t robot, TaskKind kind, int32_t drive,
                       int32_t shelf);

@@ -19,14 +19,6 @@ struct Scheduler
     int64_t recover_at_us; /* 0 as soon as the timetable is in doubt */
 };
 
-static bool is_served(const JukeboxModel *model, TaskKind kind, int32_t drive)
-{
-    for (int32_t robot = 0; robot < model->robot_count; robot++)
-        if (model_robot_serves(model, robot, kind, drive))
-            return true;
-    return false;
-}
-
 /* Requests that did not fit may fit now. */
 static void note_change(Scheduler *scheduler)
 {
@@ -42,8 +34,7 @@ static void note_new_hardware(Scheduler *scheduler)
 
     situation->usable_drives = 0;
     for (int32_t drive = 0; drive < situation->model.drive_count; drive++)
-        if (is_served(&situation->model, TASK_LOAD, drive) &&
-            is_served(&situation->model, TASK_UNLOAD, drive))
+        if (model_drive_is_served(&situation->model, drive))
             situation->usable_drives |= scheduler->working_drives & drive_bit(drive);
     scheduler->recover_at_us = 0;
     note_change(scheduler);

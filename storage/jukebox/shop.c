@@ -302,8 +302,6 @@ static void add_visit(Timetable *timetable, const JukeboxModel *model, const Job
                       const DriveState *found)
 {
     Move mount = {NO_ROBOT, job->begin_us - model_mount_us(model, job->drive), job->begin_us};
-    Move eject = {NO_ROBOT, job->unload.begin_us - job->schedules[job->drive].eject_us,
-                  job->unload.begin_us};
 
     if (found->phase == DRIVE_EMPTY)
         add_step(timetable, job, TASK_LOAD, job->load, NULL);
@@ -312,9 +310,18 @@ static void add_visit(Timetable *timetable, const JukeboxModel *model, const Job
     add_transfers(timetable, model, job, found->head);
     if (job->unload.robot == NO_ROBOT)
         return;
+
+    /* A baseline may have kept more time than this unload takes. */
+    Move unload = job->unload;
+
+    unload.begin_us =
+        unload.end_us - model_move_us(model, unload.robot, TASK_UNLOAD, job->drive, job->shelf);
+
+    Move eject = {NO_ROBOT, unload.begin_us - job->schedules[job->drive].eject_us, unload.begin_us};
+
     if (found->phase != DRIVE_EJECTED)
         add_step(timetable, job, TASK_EJECT, eject, NULL);
-    add_step(timetable, job, TASK_UNLOAD, job->unload, NULL);
+    add_step(timetable, job, TASK_UNLOAD, unload, NULL);
 }
 
 Timetable shop_timetable(const Shop *shop)

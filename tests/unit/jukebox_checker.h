@@ -50,6 +50,14 @@ typedef struct Checker
 
 static Checker checker;
 
+/* SEEDS in the environment makes a longer run. */
+static inline int32_t seed_count(int32_t usual)
+{
+    const char *asked = getenv("SEEDS");
+
+    return asked != NULL ? (int32_t)strtol(asked, NULL, 10) : usual;
+}
+
 static inline void open_checker(const JukeboxModel *model, Strategy strategy)
 {
     checker.model = *model;
@@ -178,6 +186,8 @@ static inline void begin_task(Task task)
     assert_true(task.kind != TASK_WRITE || checker.model.drives[task.drive].writes);
     if (task.kind == TASK_LOAD || task.kind == TASK_UNLOAD)
         check_move(&task);
+    assert_true(checker.most_percent > 100 ||
+                task.end_us == checker.now_us + model_task_us(&checker.model, &task, drive->head));
     task.begin_us = checker.now_us;
     task.end_us = task.begin_us + model_task_us(&checker.model, &task, drive->head) * percent / 100;
     task.is_running = true;
@@ -200,17 +210,23 @@ static inline void end_task(CheckedDrive *drive)
     scheduler_task_done(checker.scheduler, drive->last.drive, checker.now_us);
 }
 
+static inline void hear_verdicts(void)
+{
+    Verdict verdict;
+
+    while (scheduler_next_verdict(checker.scheduler, checker.now_us, &verdict))
+        hear_verdict(&verdict);
+}
+
 /* Returns the time of the next event. */
 static inline int64_t take_turn(void)
 {
-    Verdict verdict;
     Task task;
 
     for (int32_t i = 0; i < checker.model.drive_count; i++)
         if (checker.drives[i].last.is_running && checker.drives[i].last.end_us == checker.now_us)
             end_task(&checker.drives[i]);
-    while (scheduler_next_verdict(checker.scheduler, checker.now_us, &verdict))
-        hear_verdict(&verdict);
+    hear_verdicts();
     while (scheduler_next_task(checker.scheduler, checker.now_us, &task))
         begin_task(task);
 

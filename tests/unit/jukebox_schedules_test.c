@@ -116,10 +116,10 @@ static void run_one(Strategy strategy, int32_t least_percent, int32_t most_perce
     close_checker();
 }
 
-/* Returns how many requests failed. SEEDS in the environment makes a longer run. */
+/* Returns how many requests failed. */
 static int32_t run_many(int32_t least_percent, int32_t most_percent, Mishap *mishap)
 {
-    int32_t seeds = getenv("SEEDS") != NULL ? (int32_t)strtol(getenv("SEEDS"), NULL, 10) : 35;
+    int32_t seeds = seed_count(35);
     int32_t counts[VERDICT_FAILED + 1] = {0};
 
     for (int32_t seed = 0; seed < seeds; seed++)
