@@ -38,8 +38,10 @@ static void note_answer(struct iscsi_context *context, int status, void *data, v
 
 static bool give_up(Device *device, const char *action, const char *reason)
 {
+    if (reason[0] == '\0')
+        reason = "the connection was lost";
     (void)device_fail(device, OUTCOME_CONNECTION_LOST, "%s failed: %.*s", action,
-                      (int)strcspn(reason, "\n"), *reason ? reason : "the connection was lost");
+                      (int)strcspn(reason, "\n"), reason);
     return false;
 }
 
