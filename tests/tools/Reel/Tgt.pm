@@ -17,6 +17,8 @@ use constant TARGET => 'iqn.2002-11.test.pg-reel:library';
 use constant { ROBOT => 1, SHELF => 2, DRIVE => 4 };
 use constant { FIRST_ROBOT => 1, FIRST_DRIVE => 16, FIRST_SHELF => 1024 };
 
+use constant { RECORD_HEADER_BYTES => 48, RECORD_DATA => 0x02, RECORD_END => 0x20 };
+
 # "tapes" are barcodes, which fill the first shelves. Where tgtd cannot run, this skips the script,
 # so call it before the first test.
 sub new ($class, %overrides)
@@ -81,6 +83,41 @@ sub make_tape ($self, $barcode, $megabytes = $self->{megabytes})
         $barcode, '--size', $megabytes, '--file', $self->tape_path($barcode));
 }
 
+# The header of a record in a tape's image. It begins with a CRC-32C of the rest.
+sub record_header ($size, $type, $number, @previous_own_and_next_offsets)
+{
+    my $fields = pack 'N3 Q>4', $size, $size, $type, $number, @previous_own_and_next_offsets;
+    my $crc = 0xFFFF_FFFF;
+
+    $crc = ($crc >> 1) ^ (($crc ^ $_) & 1 ? 0x82F6_3B78 : 0) for split //, unpack 'b*', $fields;
+    return pack('V', $crc ^ 0xFFFF_FFFF) . $fields;
+}
+
+# Gives a blank tape one block, as another program might have.
+sub write_block ($self, $barcode, $bytes)
+{
+    my $path = $self->tape_path($barcode);
+    my $first = (-s $path) - RECORD_HEADER_BYTES;
+    my $end = $first + RECORD_HEADER_BYTES + length $bytes;
+
+    truncate $path, $first or croak "could not cut $path: $!";
+    append_to_file($path,
+              record_header(length $bytes, RECORD_DATA, 1, 0, $first, $end)
+            . $bytes
+            . record_header(0, RECORD_END, 2, $first, $end, $end));
+}
+
+# Changes a byte wherever a tape holds some bytes, and tells in how many places.
+sub damage ($self, $barcode, $bytes)
+{
+    my $image = slurp_file($self->tape_path($barcode));
+    my $count = $image =~ s/\Q$bytes/substr($bytes, 0, -1) . chr(255 - ord substr $bytes, -1)/ge;
+
+    unlink $self->tape_path($barcode);
+    append_to_file($self->tape_path($barcode), $image);
+    return $count;
+}
+
 sub put_on_shelf ($self, $shelf, $barcode)
 {
     $self->set_changer(sprintf 'element_type=%d,address=%d,barcode=%s,sides=1',
@@ -96,12 +133,27 @@ sub take_from_shelf ($self, $shelf)
 # The barcodes of the tapes that are in drives.
 sub loaded_tapes ($self)
 {
-    return $self->admin(qw(target show)) =~ m{Backing store path: \S+/([A-Z0-9]+)$}mg;
+    my $shown = $self->tool(qw(tgtadm --lld iscsi --mode target --op show));
+    my @barcodes = $shown =~ m{Backing store path: \S+/([A-Z0-9]+)$}mg;
+
+    return @barcodes;
 }
 
-sub set_drive_online ($self, $drive, $online)
+sub add_drive ($self, $drive)
 {
-    $self->admin(qw(logicalunit update --lun), $drive + 1, '--params', "online=$online");
+    $self->admin(qw(logicalunit new --device-type tape --bstype ssc --lun), $drive + 1);
+}
+
+# The changer goes on listing it, and any tape that is in it.
+sub remove_drive ($self, $drive)
+{
+    wait_until(
+        'the drive is between commands',
+        sub {
+            $self->try_tool(qw(tgtadm --lld iscsi --tid 1 --mode logicalunit --op delete --lun),
+                $drive + 1);
+        }
+    );
 }
 
 sub drop_connections ($self)
@@ -115,8 +167,7 @@ sub add_devices ($self)
     my $memory = "$self->{folder}/changer";
 
     $self->admin(qw(target new --targetname), TARGET);
-    $self->admin(qw(logicalunit new --device-type tape --bstype ssc --lun), $_)
-        for 1 .. $self->{drives};
+    $self->add_drive($_) for 0 .. $self->{drives} - 1;
 
     append_to_file($memory, "\0" x 1024);
     $self->admin(qw(logicalunit new --device-type changer --backing-store),
