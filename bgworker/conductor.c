@@ -1,6 +1,6 @@
 /*
  * The conductor stands between the tables and the streamer. It hands committed bookings over,
- * writes the streamer's reports back, and announces events.
+ * writes the streamer's reports back, announces events, and starts batches and merges.
  *
  * Nothing that plays depends on it. While it is locked out or down, the streamer goes on with the
  * bookings that it has, and reports wait.
@@ -14,6 +14,7 @@
 #include "bgworker/handover.h"
 #include "bgworker/query.h"
 #include "bgworker/workers.h"
+#include "storage/disk/owner.h"
 
 #define IDLE_MS 2000
 #define RETRY_MS 250
@@ -54,8 +55,8 @@ static bool store_report(const Report *report)
                     status, int8_parameter(report->measured_us),
                     int8_parameter(report->modelled_us));
     else if (report->kind == BOOKING_REQUEST)
-        return row_bool(query("SELECT reel.record_request($1, $2, $3, $4)", subject, status, reason,
-                              late_units),
+        return row_bool(query("SELECT reel.record_request($1, $2, $3, $4, $5)", subject, status,
+                              reason, late_units, text_parameter(report->standing)),
                         0, 1);
     else if (report->kind == BOOKING_RECORDING)
         return row_bool(query("SELECT reel.note_recording($1, $2, $3, $4, $5, $6, $7, $8)", subject,
@@ -127,6 +128,25 @@ static void hand_over(Oid extension)
     handover_send_changes(OidIsValid(extension));
 }
 
+/* While requests share reads or wait for a batch, there is work in every round. */
+static bool has_sharers;
+
+static void tend_sharing(Oid extension)
+{
+    static int64 last_round;
+    int64 round = wall_clock_us() / ROUND_US;
+    Parameter is_new_round = bool_parameter(round != last_round);
+
+    last_round = round;
+    has_sharers = OidIsValid(extension) &&
+                  row_bool(query("SELECT reel.tend_sharing($1)", is_new_round), 0, 1);
+}
+
+static long idle_ms(void)
+{
+    return has_sharers ? (long)(ROUND_US - wall_clock_us() % ROUND_US) / 1000 + 1 : IDLE_MS;
+}
+
 /* The streamer sets the latch whenever it reads a message, so a wake-up alone means nothing. */
 static void wait_for_news(uint64 commits_seen, long patience_ms)
 {
@@ -156,7 +176,9 @@ void reel_conductor_main(Datum argument)
         bool handed_over = worker_transact(hand_over);
         bool written_back = write_back();
 
+        if (handed_over)
+            (void)worker_transact(tend_sharing);
         worker_sleep(handed_over || streamer_link != NULL ? 0 : RETRY_MS);
-        wait_for_news(commits_seen, handed_over && written_back ? IDLE_MS : RETRY_MS);
+        wait_for_news(commits_seen, handed_over && written_back ? idle_ms() : RETRY_MS);
     }
 }

@@ -100,12 +100,17 @@ static void release_placement(int64 id)
     send_message(MESSAGE_FORGET_PLACEMENT, &id, sizeof(id));
 }
 
+static bool is_in_documents(BookingKind kind)
+{
+    return kind != BOOKING_REQUEST && kind != BOOKING_SHARED_READ;
+}
+
 static void release_placements(const SentBooking *entry)
 {
     for (int32 i = 0; i < entry->placement_count; i++)
         release_placement(entry->placements[i]);
     pfree(entry->placements);
-    if (entry->kind != BOOKING_REQUEST)
+    if (is_in_documents(entry->kind))
         sent.documents_expire_us = 0;
 }
 
@@ -132,7 +137,7 @@ static void send_booking(StringInfo message)
     if (known)
         release_placements(entry);
     *entry = fresh;
-    if (booking->kind != BOOKING_REQUEST)
+    if (is_in_documents(booking->kind))
         sent.documents_expire_us = 0;
 }
 

@@ -1,9 +1,11 @@
 #include "postgres.h"
 
 #include "bgworker/lane.h"
+#include "bgworker/lane_script.h"
 #include "bgworker/loop.h"
 #include "bgworker/outlet.h"
 #include "bgworker/reports.h"
+#include "bgworker/shared_read.h"
 #include "bgworker/tables.h"
 
 /* A player may ask for the next segments while it is still getting one. */
@@ -22,7 +24,9 @@ struct Lane
     Booking booking;
     Script script;  /* with no parts while it is pending, or once it has ended */
     Stream *stream; /* from its first round until it ends */
+    Script sequel;  /* if it has parts, it is to take the script's place after a jump */
     bool has_ended;
+    bool stranded;
     Reader reader;
     bool seeking;  /* to booking.seek_us, which no viewer has been sent yet */
     int64 behind;  /* rounds_behind() of the last read */
@@ -51,12 +55,21 @@ const Script *lane_script(const Lane *lane)
     return lane->script.part_count > 0 ? &lane->script : NULL;
 }
 
+static const char *standing_of(const Lane *lane)
+{
+    if (!lane->booking.shares || lane->reader == READER_NONE_YET)
+        return "";
+    return lane->stranded ? "stranded" : lane->reader == READER_HLS ? "hls" : "viewer";
+}
+
 static void report(Lane *lane, const char *status, const char *reason)
 {
     int64 late_units = lane->stream ? lane->stream->figures.late_units : lane->report.late_units;
 
-    if (strcmp(lane->report.status, status) == 0 && lane->report.late_units == late_units)
+    if (strcmp(lane->report.status, status) == 0 && lane->report.late_units == late_units &&
+        strcmp(lane->report.standing, standing_of(lane)) == 0)
         return;
+    strlcpy(lane->report.standing, standing_of(lane), sizeof(lane->report.standing));
     lane->report.late_units = late_units;
     strlcpy(lane->report.status, status, sizeof(lane->report.status));
     strlcpy(lane->report.reason, reason, sizeof(lane->report.reason));
@@ -74,12 +87,9 @@ static void let_go(Lane *lane)
 {
     if (lane->stream != NULL)
         stream_close(lane->stream);
-    for (int32 i = 0; i < lane->script.part_count; i++)
-        source_release(lane->script.parts[i].source);
-    if (lane->script.parts != NULL)
-        pfree(lane->script.parts);
     lane->stream = NULL;
-    lane->script = (Script){0};
+    lane_script_free(&lane->script);
+    lane_script_free(&lane->sequel);
     lane->has_ended = true;
 }
 
@@ -89,24 +99,50 @@ static void end(Lane *lane, const char *status, const char *reason)
     let_go(lane);
 }
 
-static bool write_script(Script *script, const Booking *booking)
+static Outlet *oldest_outlet(Stream *stream)
 {
-    script->parts = palloc(booking->part_count * sizeof(Part));
-    for (int32 i = 0; i < booking->part_count; i++)
-    {
-        const BookedPart *booked = &booked_parts(booking)[i];
-        Source *source = sources_find(booked->placement);
+    return dlist_is_empty(&stream->outlets) ? NULL
+                                            : dlist_head_element(Outlet, node, &stream->outlets);
+}
 
-        if (source != NULL && booked->end_keyframe == 0 && booking->part_count == 1)
-            script_set_whole(script, source_part(source, 0, 0));
-        else if (source != NULL &&
-                 placement_has_cut(source->placement, booked->first_keyframe, booked->end_keyframe))
-            script_append(script, source_part(source, booked->first_keyframe, booked->end_keyframe),
-                          script->length_us);
-        else
-            return false;
+/* Where its reader is, or was last. */
+static int64 reader_position(const Lane *lane)
+{
+    const Outlet *outlet = oldest_outlet(lane->stream);
+
+    return outlet != NULL ? outlet->position : lane->stream->left_at;
+}
+
+static void adopt_sequel(Lane *lane)
+{
+    Outlet *outlet = lane->stream == NULL ? NULL : oldest_outlet(lane->stream);
+
+    lane_script_free(&lane->script);
+    lane->script = lane->sequel;
+    lane->sequel = (Script){0};
+    if (outlet != NULL && outlet->kind == OUTLET_VIEWER)
+        outlet->end = lane->script.size;
+}
+
+/* A change of speed or a merge lies some rounds ahead, so the viewer notices no change of script.
+ */
+static void rewrite_script(Lane *lane, const Booking *booking)
+{
+    Stream *stream = lane->stream;
+    int64 same;
+
+    lane_script_free(&lane->sequel);
+    if (!lane_script_write(&lane->sequel, booking))
+    {
+        end(lane, "failed", "the placement of its clip is damaged");
+        return;
     }
-    return true;
+    same = lane_script_shared_size(&lane->script, &lane->sequel);
+    if (stream != NULL && same < Max(stream->released, reader_position(lane)))
+        return;
+    adopt_sequel(lane);
+    if (stream != NULL)
+        stream_follow_script(stream, same);
 }
 
 void lanes_book(const Booking *booking)
@@ -122,12 +158,20 @@ void lanes_book(const Booking *booking)
                                 .late_units = booking->late_units,
                                 .status = "accepted"};
     }
+
+    bool was_sharing = lane->booking.shares;
+
     lane->seeking |= booking->seek_count != lane->booking.seek_count;
+    lane->stranded &= booking->shares;
     lane->booking = *booking;
+    if (booking->shares)
+        lane->booking.cycle = 1;
+    if (was_sharing && lane_script(lane) != NULL)
+        rewrite_script(lane, booking);
     if (lane->has_ended || lane_script(lane) != NULL || booking->part_count == 0)
         return;
 
-    if (!write_script(&lane->script, booking))
+    if (!lane_script_write(&lane->script, booking))
         end(lane, "failed", "the placement of its clip is damaged");
     else if (booking->was_playing)
         end(lane, "failed", "the streamer was restarted while it played");
@@ -180,25 +224,70 @@ static bool has_room(const Lane *lane)
            lane->booking.memory;
 }
 
+/* Whether the lane has the disks for its next step in some round. */
+static bool is_in_phase(const Lane *lane, int64 round)
+{
+    const Booking *booking = &lane->booking;
+    int64 origin = booking->reads_from != 0 ? booking->reads_from : booking->first_round;
+
+    return round >= origin &&
+           (round - origin - stream_next_step(lane->stream).round) % booking->cycle == 0;
+}
+
+static Supply supply_of_next(const Lane *lane)
+{
+    if (!lane->booking.shares || has_read_all(lane))
+        return SUPPLY_AT_HAND;
+
+    Step step = stream_next_step(lane->stream);
+
+    return shared_read_supply(step.part->item, step.unit);
+}
+
+/* Only an HLS player can get ahead of its read, by asking for a later segment. */
+static bool is_out_of_reach(const Lane *lane)
+{
+    Supply supply = supply_of_next(lane);
+
+    return supply == SUPPLY_GONE || (supply == SUPPLY_LATER && lane->reader == READER_HLS &&
+                                     rounds_behind(lane, loop.round) < 0);
+}
+
+static bool fetch_next(Lane *lane, int64 due_us)
+{
+    if (lane->booking.shares)
+        return shared_read_feed(stream_next_step(lane->stream).part->item, lane->stream, due_us);
+    return stream_read_next(lane->stream, due_us, true);
+}
+
 static void read_if_in_phase(Lane *lane, int64 round)
 {
     Stream *stream = lane->stream;
     int64 due_us =
         lane->booking.starts_us + (round - lane->booking.first_round) * ROUND_US + DUE_WITHIN_US;
-    int64 behind = has_read_all(lane) ? 0 : rounds_behind(lane, round);
 
-    if (round >= end_round(lane) || behind % lane->booking.cycle != 0)
+    if (round >= end_round(lane) || has_read_all(lane) || !is_in_phase(lane, round))
         return;
-    while (!has_read_all(lane) && rounds_behind(lane, round) == behind && has_room(lane))
+
+    int64 behind = rounds_behind(lane, round);
+
+    while (!has_read_all(lane) && rounds_behind(lane, round) == behind && has_room(lane) &&
+           supply_of_next(lane) == SUPPLY_AT_HAND)
     {
         lane->behind = behind;
         stream_postpone(stream, lane->booking.starts_us + behind * ROUND_US);
-        if (!stream_read_next(stream, due_us, true))
+        if (!fetch_next(lane, due_us))
         {
             stream_count_late(stream, 1);
             return;
         }
     }
+
+    /* A shared read that has yet to get to a unit whose time it is has broken the promise. */
+    if (!has_read_all(lane) && rounds_behind(lane, round) == 0 &&
+        stream->pacing == PACING_BY_CLOCK && supply_of_next(lane) != SUPPLY_AT_HAND &&
+        supply_of_next(lane) != SUPPLY_GONE)
+        stream_count_late(stream, 1);
 }
 
 /* Releases from the stream's next round on, as soon as the lane's reads can keep that up. */
@@ -212,14 +301,16 @@ static void play(Lane *lane)
     int64 leeway = script->part_count == 1 ? script->parts[0].map->geometry.stride - 1 : 0;
     int64 round = loop.round + 1;
 
+    if (is_out_of_reach(lane))
+        return;
+
     /* A read has the whole of its round, even if it is the last. */
     if (lane->stream->reading_count > 0)
         behind = Max(behind, lane->behind);
     if (!has_read_all(lane))
     {
         /* What is held must be on its way before its memory is needed for the next read. */
-        while (rounds_behind(lane, round) % lane->booking.cycle != 0 ||
-               rounds_behind(lane, round) + leeway < behind)
+        while (!is_in_phase(lane, round) || rounds_behind(lane, round) + leeway < behind)
             round++;
         behind = Max(behind, rounds_behind(lane, round));
     }
@@ -227,12 +318,6 @@ static void play(Lane *lane)
 }
 
 /* Readers */
-
-static Outlet *oldest_outlet(Stream *stream)
-{
-    return dlist_is_empty(&stream->outlets) ? NULL
-                                            : dlist_head_element(Outlet, node, &stream->outlets);
-}
 
 static int64 cue(Stream *stream, Keyframe keyframe)
 {
@@ -246,6 +331,33 @@ static int64 cue(Stream *stream, Keyframe keyframe)
 static Keyframe sought_keyframe(const Lane *lane)
 {
     return script_keyframe_at_time(&lane->script, lane->booking.seek_us);
+}
+
+/*
+ * Goes back to the last keyframe, in a script that differs in what has been sent. As with a seek, a
+ * viewer must first have had all that was released.
+ */
+static void jump_to_sequel(Lane *lane)
+{
+    Stream *stream = lane->stream;
+    Keyframe keyframe;
+
+    if (lane->sequel.part_count == 0)
+        return;
+    stream_withhold(stream);
+    if (lane->reader == READER_HLS)
+        stream_drop_outlets(stream);
+
+    Outlet *viewer = oldest_outlet(stream);
+
+    if (viewer != NULL && viewer->position < stream->released)
+        return;
+    keyframe = lane_script_translate(&lane->script, reader_position(lane), &lane->sequel);
+    adopt_sequel(lane);
+    stream_start_over(stream, keyframe.offset);
+    cue(stream, keyframe);
+    if (viewer != NULL)
+        viewer->position = keyframe.offset;
 }
 
 static void change_reader(Lane *lane, Reader reader)
@@ -263,6 +375,7 @@ Stream *lane_admit_viewer(Lane *lane, int64 *position)
     if (stream == NULL)
         return NULL;
     change_reader(lane, READER_VIEWER);
+    jump_to_sequel(lane);
 
     if (lane->seeking || wall_clock_us() <= lane->booking.join_by_us)
         *position = cue(stream, sought_keyframe(lane));
@@ -290,14 +403,16 @@ static int64 limit_for_first(const Stream *stream, Segment segment)
 static bool can_keep_ahead_of_player(const Lane *lane, int64 round)
 {
     const Stream *stream = lane->stream;
-    int64 cycle = lane->booking.cycle;
+    int64 wait = 0;
 
     if (stream->ready <= stream->limit)
         return false;
     if (has_read_all(lane))
         return true;
 
-    int64 wait = (cycle - rounds_behind(lane, round) % cycle) % cycle;
+    while (!is_in_phase(lane, round + wait))
+        wait++;
+
     int64 end_us = script_keyframe_from(&lane->script, stream->limit).time_us;
 
     return wait == 0 || end_us + wait * ROUND_US < stream_next_step(stream).round * ROUND_US;
@@ -387,7 +502,9 @@ static void run_round(Lane *lane, int64 round)
     {
         if (lane->reader == READER_VIEWER)
             steer_viewer(lane, outlet);
-        stream_move_to(stream, outlet != NULL ? outlet->position : stream->left_at);
+        stream_move_to(stream, reader_position(lane));
+        lane->stranded |= outlet != NULL && is_out_of_reach(lane);
+        report_progress(lane);
         read_if_in_phase(lane, round);
         if (lane->reader == READER_VIEWER && outlet != NULL && stream->pacing == PACING_WITHHELD &&
             !lane->booking.paused && !lane->seeking)
@@ -417,6 +534,10 @@ void lanes_run_round(int64 round)
         if (lane->stream == NULL)
             begin(lane, round);
         else
-            run_round(lane, round);
+        {
+            jump_to_sequel(lane);
+            if (lane->sequel.part_count == 0 || round > end_round(lane))
+                run_round(lane, round);
+        }
     }
 }

@@ -6,6 +6,9 @@
  * whole number of cycles earlier or later than they would be on time, whenever the buffer has room.
  * A viewer who comes late, pauses or seeks therefore just lets booked reads go by.
  *
+ * A lane that shares has no disk time, and takes its units from shared reads, in any round. If its
+ * reader needs one that is out of their reach it is stranded, until it is booked reads of its own.
+ *
  * A request has one reader at a time. A newcomer takes over, since players often connect twice.
  */
 #ifndef REEL_LANE_H
@@ -17,7 +20,7 @@ typedef struct Lane Lane;
 
 void lanes_init(void);
 
-/* A lane that is playing already goes on, but for a pause or a seek that the booking asks for. */
+/* A lane that is playing already goes on, but for a pause, a seek or new parts. */
 void lanes_book(const Booking *booking);
 void lanes_withdraw(const char *token);
 

@@ -31,6 +31,7 @@ typedef enum BookingKind
     BOOKING_PROGRAM,
     BOOKING_CHANNEL,
     BOOKING_RECORDING,
+    BOOKING_SHARED_READ,
 } BookingKind;
 
 /* A row of reel.booking_parts. */
@@ -39,6 +40,10 @@ typedef struct BookedPart
     int64 placement; /* zero if a channel's part has no rendition yet */
     int32 first_keyframe;
     int32 end_keyframe; /* zero for a whole clip, which is not spliced */
+
+    /* For requests that share reads. */
+    int64 shared_read; /* zero if none feeds it */
+    int32 retiming;    /* the Speed, if that is made on the fly */
 
     /* For channels. The parts of one item come together, and those of the filler first. */
     int64 clip;
@@ -75,6 +80,14 @@ typedef struct Booking
     int64 late_units;
     int64 seek_us;
     int64 seek_count;
+    bool shares;      /* so it has no disk time of its own */
+    int64 reads_from; /* if it has ceased to: the first round of its own, in phase with unit zero */
+
+    /* For shared reads, which are to have read unit zero in first_round, by starts_us. */
+    int32 first_unit;
+    int32 end_unit;
+    int32 kept_rounds;
+    int64 whole_until; /* the last round in which it drops nothing */
 
     /* For programs. */
     int64 period;
@@ -108,6 +121,7 @@ typedef struct Report
     int64 clip;
     int64 late_units;
     char status[16];
+    char standing[16]; /* of a request that shares reads; see reel.sharers */
     char reason[REASON_BYTES];
 
     /* For recordings. */

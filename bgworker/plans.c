@@ -6,6 +6,7 @@
 #include "bgworker/plans.h"
 #include "bgworker/recording/recorder.h"
 #include "bgworker/reports.h"
+#include "bgworker/shared_read.h"
 #include "bgworker/showing.h"
 #include "bgworker/tables.h"
 
@@ -28,6 +29,7 @@ void plans_init(void)
 {
     bookings = table_by_id("bookings", sizeof(KnownBooking));
     sources_init();
+    shared_reads_init();
     lanes_init();
     showings_init();
     channels_init();
@@ -46,6 +48,8 @@ static void withdraw(int64 id)
         return;
     if (known->kind == BOOKING_REQUEST)
         lanes_withdraw(known->token);
+    else if (known->kind == BOOKING_SHARED_READ)
+        shared_reads_withdraw(known->subject);
     else if (known->kind == BOOKING_PROGRAM)
         showings_withdraw(id);
     else if (known->kind == BOOKING_RECORDING)
@@ -69,6 +73,8 @@ static void book(const Booking *booking)
 
     if (booking->kind == BOOKING_REQUEST)
         lanes_book(booking);
+    else if (booking->kind == BOOKING_SHARED_READ)
+        shared_reads_book(booking);
     else if (booking->kind == BOOKING_PROGRAM)
         showings_book(booking);
     else if (booking->kind == BOOKING_RECORDING)

@@ -28,6 +28,10 @@ typedef struct HeldUnit
     bool ready;
     bool late;
     bool dropped; /* while a disk still had its buffer */
+
+    /* Units of other streams that wait to be copied from this one. */
+    struct HeldUnit *first_copy;
+    struct HeldUnit *next_copy;
 } HeldUnit;
 
 static Pool *pool;
@@ -208,15 +212,11 @@ static void accept_unit(HeldUnit *held)
     release_and_feed(stream);
 }
 
-static void finish_piece(HeldUnit *held, int error)
+static void finish_unit(HeldUnit *held)
 {
     Stream *stream = held->stream;
 
-    if (error != 0)
-        held->error = error;
-    if (--held->pieces_unread > 0)
-        return;
-
+    held->pieces_unread = 0;
     stream->reading_count--;
     if (held->dropped)
     {
@@ -227,24 +227,55 @@ static void finish_piece(HeldUnit *held, int error)
         accept_unit(held);
 }
 
+static void copy_unit(HeldUnit *copy, const HeldUnit *original)
+{
+    copy->error = original->error;
+    if (copy->error == 0)
+        buffer_copy(copy->buffer, original->buffer, original->size);
+    finish_unit(copy);
+}
+
+static void finish_piece(HeldUnit *held, int error)
+{
+    if (error != 0)
+        held->error = error;
+    if (--held->pieces_unread > 0)
+        return;
+
+    while (held->first_copy != NULL)
+    {
+        HeldUnit *copy = held->first_copy;
+
+        held->first_copy = copy->next_copy;
+        copy_unit(copy, held);
+    }
+    finish_unit(held);
+}
+
 static void on_piece_read(DiskJob *job)
 {
     finish_piece(job->context, job->error);
     pfree(job);
 }
 
+/* The showings of a program share a slot, so that those which touch are still one read. */
+static int64 slot_of(const Stream *stream)
+{
+    if (stream->figures.kind == BOOKING_SHARED_READ)
+        return -stream->figures.subject;
+    return stream->figures.kind == BOOKING_REQUEST ? stream->figures.subject : 0;
+}
+
 static void read_piece(HeldUnit *held, const Piece *piece, bool booked)
 {
     Disk *disk = held->source->disks[piece->strip];
-    const BoardStream *figures = &held->stream->figures;
     DiskJob *job = palloc(sizeof(DiskJob) + job_parts_for(piece->size) * sizeof(struct iovec));
 
-    /* The showings of a program share a slot, so that those which touch are still one read. */
     *job = (DiskJob){.kind = JOB_READ,
                      .start = piece->start,
                      .size = piece->size,
                      .needed_us = held->due_us - DUE_WITHIN_US,
-                     .slot = figures->kind == BOOKING_REQUEST ? figures->subject : 0,
+                     .slot = slot_of(held->stream),
                      .buffer = held->buffer,
                      .buffer_offset = piece->unit_offset,
                      .done = on_piece_read,
@@ -283,14 +314,30 @@ Step stream_next_step(const Stream *stream)
     return script_step(stream->script, stream->next_step);
 }
 
-bool stream_read_next(Stream *stream, int64 due_us, bool booked)
+/* Searching from the newest unit finds those that are playing at once, however long the window. */
+static HeldUnit *held_unit_at(const Stream *stream, int64 offset)
+{
+    dlist_iter iter;
+
+    dlist_reverse_foreach(iter, unconstify(dlist_head *, &stream->units))
+    {
+        HeldUnit *held = dlist_container(HeldUnit, node, iter.cur);
+
+        if (held->offset <= offset)
+            return held;
+    }
+    return NULL;
+}
+
+/* NULL if the pool has no room. */
+static HeldUnit *hold_next(Stream *stream, int64 due_us)
 {
     Step step = stream_next_step(stream);
     PoolBuffer *buffer = pool_promise(pool, step_memory(step));
     HeldUnit *held;
 
     if (buffer == NULL)
-        return false;
+        return NULL;
     held = palloc(sizeof(HeldUnit));
     *held = (HeldUnit){.stream = stream,
                        .source = source_hold(step.part->source),
@@ -308,7 +355,33 @@ bool stream_read_next(Stream *stream, int64 due_us, bool booked)
     dlist_push_tail(&stream->units, &held->node);
     stream->reading_count++;
     stream->figures.memory += buffer_promised_bytes(buffer);
-    read_unit(held, booked);
+    return held;
+}
+
+bool stream_read_next(Stream *stream, int64 due_us, bool booked)
+{
+    HeldUnit *held = hold_next(stream, due_us);
+
+    if (held != NULL)
+        read_unit(held, booked);
+    return held != NULL;
+}
+
+bool stream_copy_next(Stream *stream, const Stream *whole, int64 due_us)
+{
+    HeldUnit *copy = hold_next(stream, due_us);
+    HeldUnit *original;
+
+    if (copy == NULL)
+        return false;
+    original = held_unit_at(whole, script_step(whole->script, copy->unit).offset);
+    if (original->pieces_unread == 0)
+        copy_unit(copy, original);
+    else
+    {
+        copy->next_copy = original->first_copy;
+        original->first_copy = copy;
+    }
     return true;
 }
 
@@ -388,35 +461,37 @@ void stream_forget_before(Stream *stream, int64 position)
             break;
 }
 
-void stream_fit_script(Stream *stream)
+static void cut_back(Stream *stream, int64 end_step, int64 end)
 {
-    stream->next_step = Min(stream->next_step, stream->script->step_count);
+    stream->next_step = Min(stream->next_step, end_step);
     drop_steps(stream, stream->next_step, PG_INT64_MAX);
     if (!dlist_is_empty(&stream->units))
     {
         HeldUnit *held = dlist_tail_element(HeldUnit, node, &stream->units);
 
-        held->size = Min(held->size, stream->script->size - held->offset);
+        held->size = Min(held->size, end - held->offset);
     }
     survey_units(stream);
 }
 
-/* Releasing */
-
-/* Searching from the newest unit finds those that are playing at once, however long the window. */
-static HeldUnit *held_unit_at(const Stream *stream, int64 offset)
+void stream_fit_script(Stream *stream)
 {
-    dlist_iter iter;
-
-    dlist_reverse_foreach(iter, unconstify(dlist_head *, &stream->units))
-    {
-        HeldUnit *held = dlist_container(HeldUnit, node, iter.cur);
-
-        if (held->offset <= offset)
-            return held;
-    }
-    return NULL;
+    cut_back(stream, stream->script->step_count, stream->script->size);
 }
+
+void stream_follow_script(Stream *stream, int64 offset)
+{
+    cut_back(stream, script_step_at(stream->script, offset), offset);
+}
+
+void stream_start_over(Stream *stream, int64 position)
+{
+    cut_back(stream, 0, 0);
+    stream_rewind(stream, 0);
+    stream->left_at = position;
+}
+
+/* Releasing */
 
 int stream_parts(const Stream *stream, int64 position, int64 end, struct iovec *parts, int most)
 {
@@ -559,7 +634,7 @@ void streams_write_board(Board *board)
         bool is_over = stream->figures.kind == BOOKING_PROGRAM &&
                        wall_clock_us() > stream->origin_us + stream->script->length_us;
 
-        if (!is_over && board->stream_count < most)
+        if (!is_over && stream->figures.kind != BOOKING_SHARED_READ && board->stream_count < most)
             board->streams[board->stream_count++] = figures_of(stream);
     }
 }

@@ -83,6 +83,12 @@ Step stream_next_step(const Stream *stream);
 /* Reads the next step in this round's sweep, or else in slack. False if the pool has no room. */
 bool stream_read_next(Stream *stream, int64 due_us, bool booked);
 
+/*
+ * Likewise, but takes the step's unit from a stream of the whole placement, which must hold it. If
+ * a disk still has the unit, the copy is made when it comes.
+ */
+bool stream_copy_next(Stream *stream, const Stream *whole, int64 due_us);
+
 /* The first byte that is held, or that will be if none is. */
 int64 stream_start(const Stream *stream);
 
@@ -100,6 +106,12 @@ void stream_forget_before(Stream *stream, int64 position);
 
 /* Drops what lies past the end of a script that has been truncated, beyond what is released. */
 void stream_fit_script(Stream *stream);
+
+/* Likewise for one that was rewritten from an offset on, where a step of it now begins. */
+void stream_follow_script(Stream *stream, int64 offset);
+
+/* Drops everything, for a script that is another altogether, in which readers go on somewhere. */
+void stream_start_over(Stream *stream, int64 position);
 
 void stream_withhold(Stream *stream);
 void stream_release_as_read(Stream *stream, int64 limit);

@@ -19,6 +19,7 @@
 #include "bgworker/loop.h"
 #include "bgworker/plans.h"
 #include "bgworker/recording/recorder.h"
+#include "bgworker/shared_read.h"
 #include "bgworker/showing.h"
 #include "bgworker/transfer.h"
 #include "bgworker/workers.h"
@@ -48,6 +49,7 @@ static void run_round(int64 round)
     loop.round = round;
     showings_run_round(round);
     channels_run_round(round);
+    shared_reads_run_round(round);
     lanes_run_round(round);
     recorders_run_round(round);
     transfers_book_writes();

@@ -12,6 +12,7 @@
 
 PG_FUNCTION_INFO_V1(reel_snap);
 PG_FUNCTION_INFO_V1(reel_retiming_end);
+PG_FUNCTION_INFO_V1(reel_keyframe_shown);
 
 static MediaIndex index_from(bytea *bytes)
 {
@@ -102,4 +103,11 @@ Datum reel_retiming_end(PG_FUNCTION_ARGS)
     int32 end = keyframe_by(&index, limit_us, 0, last);
 
     PG_RETURN_INT32(end + (end < last && shown_us(&index, end) + ROUNDING_US < limit_us));
+}
+
+Datum reel_keyframe_shown(PG_FUNCTION_ARGS)
+{
+    MediaIndex index = index_from(PG_GETARG_BYTEA_PP(0));
+
+    return interval_datum(shown_us(&index, Min(Max(PG_GETARG_INT32(1), 0), index.keyframe_count)));
 }

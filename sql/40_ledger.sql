@@ -67,18 +67,20 @@ CREATE TABLE reel.bookings (
     request bigint UNIQUE,
     airing bigint,
     channel bigint UNIQUE,
+    shared_read bigint UNIQUE,
     first_round bigint,
     memory bigint,
     peak_rate bigint,
     rounds bigint,
     cycle int CHECK (cycle > 0),
+    reads_from bigint,
     paused boolean NOT NULL DEFAULT false,
     seek_to interval,
     seek_count bigint NOT NULL DEFAULT 0,
     runs bigint CHECK (runs >= 0),
     reads int,
     recording bigint UNIQUE,
-    CHECK (num_nonnulls(request, airing, channel, recording) = 1)
+    CHECK (num_nonnulls(request, airing, channel, recording, shared_read) = 1)
 );
 CREATE INDEX ON reel.bookings (airing) WHERE airing IS NOT NULL;
 COMMENT ON TABLE reel.bookings IS
@@ -88,6 +90,8 @@ COMMENT ON COLUMN reel.bookings.first_round IS
 COMMENT ON COLUMN reel.bookings.rounds IS 'The length of a request''s lane.';
 COMMENT ON COLUMN reel.bookings.cycle IS
     'The rounds after which a lane is at the same disks again.';
+COMMENT ON COLUMN reel.bookings.reads_from IS
+    'Of a request that has ceased to share reads: the first round of its own lane.';
 COMMENT ON COLUMN reel.bookings.runs IS 'The number of showings. NULL is no end.';
 COMMENT ON COLUMN reel.bookings.reads IS 'What a channel may make of each of its disks in a round.';
 

@@ -223,10 +223,8 @@ BEGIN
     IF NOT reel.is_on_disks(asked.clip) THEN
         RETURN reel.recall_clip(asked, confirm_within);
     END IF;
-    RETURN reel.admit(asked,
-        ARRAY(SELECT (p.id, NULL, NULL)::reel.lane_part FROM reel.current_placements AS p
-              WHERE p.clip = asked.clip AND p.is_original),
-        (reel.find_clip(clip)).length);
+    RETURN reel.admit_clip(asked, (SELECT p.id FROM reel.current_placements AS p
+                                   WHERE p.clip = asked.clip AND p.is_original), confirm_within);
 END
 $$;
 COMMENT ON FUNCTION reel.request(text, timestamptz, timestamptz, interval, interval) IS

@@ -89,6 +89,8 @@ BEGIN
         SELECT * FROM reel.requests AS q
         WHERE q.status = 'pending'
           AND NOT EXISTS (SELECT FROM reel.recalls AS r WHERE r.request = q.id AND r.is_listed)
+          AND q.id NOT IN (SELECT b.request FROM reel.batched_requests AS w
+                           JOIN reel.bookings AS b ON b.id = w.booking)
         ORDER BY q.id FOR NO KEY UPDATE SKIP LOCKED
     LOOP
         IF clock_timestamp() > reel.last_chance(request) THEN

@@ -71,7 +71,7 @@ BEGIN
             MESSAGE = format('request %s has no position %s', id, "position"),
             HINT = format('Give a time from zero to under %s.', length);
     END IF;
-    PERFORM reel.require_staged(id, "position");
+    PERFORM reel.require_staged(id, "position"), reel.stop_sharing(id);
     PERFORM reel.steer(id, 'sought', "position");
 END
 $$;
@@ -147,4 +147,4 @@ $$;
 COMMENT ON FUNCTION reel.protect_booked_part IS 'Refuses to delete a placement that is promised.';
 
 CREATE TRIGGER protect_requested BEFORE UPDATE ON reel.booking_parts
-    FOR EACH ROW EXECUTE FUNCTION reel.protect_booked_part();
+    FOR EACH ROW WHEN (NEW.placement IS NULL) EXECUTE FUNCTION reel.protect_booked_part();

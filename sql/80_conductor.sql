@@ -11,7 +11,9 @@ CREATE TYPE reel.booked_part AS (
     item bigint,
     item_start_us bigint,
     item_end_us bigint,
-    looped boolean
+    looped boolean,
+    shared_read bigint,
+    retiming int
 );
 COMMENT ON TYPE reel.booked_part IS 'A part of a booking, as the conductor hands it over.';
 
@@ -21,40 +23,48 @@ CREATE FUNCTION reel.bookings_to_hand_over(everything boolean)
                    cycle bigint, starts_us bigint, join_by_us bigint, was_playing boolean,
                    late_units bigint, paused boolean, seek_us bigint, seek_count bigint,
                    period bigint, runs bigint, window_rounds int, hls boolean, destination text,
-                   reads int, longest_segment_us bigint, blank_index bytea, blank bytea)
+                   reads int, longest_segment_us bigint, blank_index bytea, blank bytea,
+                   shares boolean, reads_from bigint, first_unit int, end_unit int,
+                   kept_rounds int, whole_until bigint)
     LANGUAGE plpgsql AS $$
 BEGIN
     RETURN QUERY
     WITH taken AS (DELETE FROM reel.changed_bookings AS n RETURNING n.booking AS id),
     wanted AS (SELECT id FROM taken UNION SELECT id FROM reel.bookings WHERE everything)
     SELECT w.id, CASE WHEN q.id IS NOT NULL THEN 0 WHEN a.id IS NOT NULL THEN 1
-                      WHEN b.recording IS NOT NULL THEN 3 ELSE 2 END,
-           coalesce(q.id, a.program, c.id, b.recording),
-           CASE WHEN a.id IS NOT NULL
-           THEN ARRAY[(a.placement, NULL, NULL, NULL, NULL, NULL, NULL, NULL,
-                       NULL)::reel.booked_part]
+                      WHEN b.recording IS NOT NULL THEN 3 WHEN s.id IS NOT NULL THEN 4 ELSE 2 END,
+           coalesce(s.id, q.id, a.program, c.id, b.recording),
+           CASE WHEN a.id IS NOT NULL OR s.id IS NOT NULL
+           THEN ARRAY[(coalesce(a.placement, s.placement), NULL, NULL, NULL, NULL, NULL, NULL, NULL,
+                       NULL, NULL, s.retiming)::reel.booked_part]
            ELSE ARRAY(SELECT (p.placement, p.first_keyframe, p.end_keyframe, p.clip,
                               reel.microseconds(p.length), p.item,
                               reel.microseconds(lower(i.during)),
-                              reel.microseconds(upper(i.during)), i.looped)::reel.booked_part
+                              reel.microseconds(upper(i.during)), i.looped,
+                              l.shared_read, r.retiming)::reel.booked_part
                       FROM reel.booking_parts AS p LEFT JOIN reel.channel_items AS i
                           ON i.id = p.item
+                      LEFT JOIN reel.legs AS l ON (l.booking, l.number) = (p.booking, p.number)
+                      LEFT JOIN reel.shared_reads AS r ON r.id = l.shared_read
                       WHERE p.booking = b.id AND (p.item IS NULL OR i.id IS NOT NULL)
                       ORDER BY p.number) END,
-           b.first_round, b.memory,
+           coalesce(b.first_round, s.origin), b.memory,
            coalesce(b.peak_rate, (SELECT f.peak_rate FROM reel.placement_facts AS f
                                   WHERE f.id = a.placement)),
            replace(q.token::text, '-', ''), b.rounds, b.cycle::bigint,
-           reel.microseconds(q.starts_at),
+           reel.microseconds(coalesce(q.starts_at, s.ready_at)),
            reel.microseconds(q.join_by), q.status = 'playing', q.late_units, b.paused,
            reel.microseconds(b.seek_to), b.seek_count,
            a.period, coalesce(b.runs, 9223372036854775807),
            coalesce(a.window_rounds, reel.channel_window(c)), coalesce((a.terms).hls, c.hls),
            coalesce((a.terms).destination, c.destination),
-           b.reads, reel.microseconds(reel.longest_segment(c.profile)), k.index, k.stream
+           b.reads, reel.microseconds(reel.longest_segment(c.profile)), k.index, k.stream,
+           EXISTS (SELECT FROM reel.sharers AS m WHERE m.booking = b.id), b.reads_from,
+           s.first_unit, s.end_unit, s.kept_rounds, s.whole_until
     FROM wanted AS w
     LEFT JOIN reel.bookings AS b ON b.id = w.id
     LEFT JOIN reel.requests AS q ON q.id = b.request
+    LEFT JOIN reel.shared_reads AS s ON s.id = b.shared_read
     LEFT JOIN reel.airings AS a ON a.id = b.airing
     LEFT JOIN reel.channels AS c ON c.id = b.channel
     LEFT JOIN LATERAL (SELECT * FROM reel.blanks WHERE profile = c.profile LIMIT 1) AS k ON true
@@ -64,7 +74,8 @@ $$;
 COMMENT ON FUNCTION reel.bookings_to_hand_over IS
     'For the conductor: changed bookings, or all. A deleted one has no subject.';
 
-CREATE FUNCTION reel.record_request(id bigint, status text, reason text, late_units bigint)
+CREATE FUNCTION reel.record_request(id bigint, status text, reason text, late_units bigint,
+                                    standing text DEFAULT NULL)
     RETURNS boolean LANGUAGE plpgsql AS $$
 DECLARE
     before reel.requests;
@@ -75,6 +86,7 @@ BEGIN
         RETURN NOT EXISTS (SELECT FROM reel.requests AS r WHERE r.id = record_request.id);
     END IF;
 
+    PERFORM reel.record_standing(id, standing) WHERE standing IS NOT NULL;
     IF late_units > before.late_units THEN
         UPDATE reel.requests AS r SET late_units = record_request.late_units WHERE r.id = before.id;
         PERFORM reel.announce('request.late', id, jsonb_build_object('late_units', late_units));

@@ -96,6 +96,12 @@ void merger_add(Merger *merger, int64_t id, int64_t position_us)
         runner->speed = speed_on_arrival(merger, runner);
 }
 
+void merger_restore(Merger *merger, Runner runner)
+{
+    merger->runners[merger->count] = runner;
+    reorder(merger, &merger->runners[merger->count++]);
+}
+
 void merger_remove(Merger *merger, int64_t id)
 {
     Runner *runner = runner_of(merger, id);

@@ -80,6 +80,9 @@ const Runner *merger_find(const Merger *merger, int64_t id);
 /* A stream starts, or goes on alone after a pause or a seek. */
 void merger_add(Merger *merger, int64_t id, int64_t position_us);
 
+/* For a driver that keeps no merger between rounds: puts a stream back with its last speed. */
+void merger_restore(Merger *merger, Runner runner);
+
 /*
  * A stream ends, pauses, seeks or could not be merged, and is to go at normal speed if it goes on.
  * It may be added again. Here and below, an unknown id is ignored.

@@ -165,6 +165,13 @@ void buffer_write(PoolBuffer *buffer, int64_t offset, const void *bytes, int64_t
         memcpy(part.iov_base, (const uint8_t *)bytes + done, part.iov_len);
 }
 
+void buffer_copy(PoolBuffer *to, const PoolBuffer *from, int64_t size)
+{
+    buffer_occupy(to, 0, size);
+    for (int64_t i = 0; size > 0; i++, size -= PAGE_BYTES)
+        memcpy(to->pages[i], from->pages[i], size < PAGE_BYTES ? size : PAGE_BYTES);
+}
+
 void buffer_edit(PoolBuffer *buffer, int64_t offset, int64_t size, int64_t record_bytes,
                  void (*edit)(const void *context, uint8_t *record), const void *context)
 {

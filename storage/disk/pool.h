@@ -64,6 +64,9 @@ int buffer_parts(const PoolBuffer *buffer, int64_t offset, int64_t size, struct 
 
 void buffer_write(PoolBuffer *buffer, int64_t offset, const void *bytes, int64_t size);
 
+/* Copies the first bytes of one buffer to another, which it occupies that far. */
+void buffer_copy(PoolBuffer *to, const PoolBuffer *from, int64_t size);
+
 /* Lets `edit` change each record of a range in turn, also those that lie across two pages. */
 #define LARGEST_RECORD_BYTES 256
 void buffer_edit(PoolBuffer *buffer, int64_t offset, int64_t size, int64_t record_bytes,
