@@ -2,6 +2,7 @@
 
 #include <signal.h>
 #include <stdlib.h>
+#include <sys/param.h>
 #include <time.h>
 
 #include "storage/disk/agenda.h"
@@ -11,12 +12,15 @@
 /* A batch is short, so that its first job is not long in coming back, nor its last in memory. */
 #define BATCHES_A_ROUND 50
 
+#define NO_SLACK (-1)
+
 struct DiskOwner
 {
     /* The thread's own. */
     Volume volume;
     Sweeper *sweeper;
     Mailbox *mailbox;
+    int64_t slack_done; /* the bytes of the first job in slack that have been moved */
 
     /* The mutex guards the rest, and is never held while the disk works. */
     pthread_mutex_t mutex;
@@ -118,34 +122,58 @@ static void do_round(DiskOwner *owner)
     health_note_round(&status->health, owner->in_hand);
 }
 
-static void work_in_slack(DiskOwner *owner)
+/* How much of the first job in slack can be done within the round, or NO_SLACK. */
+static int64_t bytes_in_slack(const DiskOwner *owner)
+{
+    const DiskModel *model = &owner->spec.model;
+    const DiskJob *job = STAILQ_FIRST(&owner->in_slack);
+    int64_t slack_us = (owner->round + 1) * ROUND_US - wall_clock_us();
+    int64_t least_bytes, least_us;
+    double more_bytes;
+
+    if (job == NULL)
+        return NO_SLACK;
+    if (owner->stopping)
+        return job->size - owner->slack_done;
+
+    /* Among regions, no round has booked the way back. The model says nothing of a flush. */
+    least_bytes = MIN(job->size - owner->slack_done, BLOCK_BYTES);
+    least_us = model->seek_us * (owner->spec.discipline.regions.count > 1 ? 2 : 1) +
+               disk_read_ns(model, least_bytes) / 1000 +
+               (job->kind == JOB_SYNC ? ROUND_US / 10 : 0);
+
+    /* A job that could never fit must still be done; it gets the first half of a round. */
+    if (slack_us < MIN(least_us, ROUND_US / 2))
+        return NO_SLACK;
+    more_bytes = (double)MAX(slack_us - least_us, 0) / ROUND_US * (double)model->transfer_rate / 8;
+    if (more_bytes >= (double)(job->size - owner->slack_done - least_bytes))
+        return job->size - owner->slack_done;
+    return least_bytes + (int64_t)more_bytes / BLOCK_BYTES * BLOCK_BYTES;
+}
+
+/* False if there is no job, or no time for it. */
+static bool work_in_slack(DiskOwner *owner)
 {
     JobList finished = STAILQ_HEAD_INITIALIZER(finished);
     DiskJob *job = STAILQ_FIRST(&owner->in_slack);
+    int64_t bytes = bytes_in_slack(owner);
 
-    STAILQ_REMOVE_HEAD(&owner->in_slack, link);
+    if (bytes == NO_SLACK)
+        return false;
     job->error = owner->status.error;
     pthread_mutex_unlock(&owner->mutex);
-
     if (job->error == 0)
-        run_job(owner->volume.fd, job);
-    STAILQ_INSERT_TAIL(&finished, job, link);
-    mailbox_post(owner->mailbox, &finished);
+        run_job_piece(owner->volume.fd, job, owner->slack_done, bytes);
     pthread_mutex_lock(&owner->mutex);
-}
 
-static bool has_slack_for(const DiskOwner *owner, const DiskJob *job)
-{
-    const DiskModel *model = &owner->spec.model;
-    int64_t cost_us = model->seek_us + disk_read_ns(model, job->size) / 1000;
-
-    /* The model says nothing of a flush. */
-    if (job->kind == JOB_SYNC)
-        cost_us += ROUND_US / 10;
-    /* A job that could never fit must still be done; it gets the first half of a round. */
-    if (cost_us > ROUND_US / 2)
-        cost_us = ROUND_US / 2;
-    return owner->stopping || wall_clock_us() + cost_us <= (owner->round + 1) * ROUND_US;
+    owner->slack_done += bytes;
+    if (job->error != 0 || owner->slack_done == job->size)
+    {
+        owner->slack_done = 0;
+        jobs_move_first(&owner->in_slack, &finished);
+        mailbox_post(owner->mailbox, &finished);
+    }
+    return true;
 }
 
 static void destroy(DiskOwner *owner)
@@ -171,9 +199,8 @@ static void *own_disk(void *argument)
             fail_booked(owner);
         else if (!STAILQ_EMPTY(&owner->booked))
             do_round(owner);
-        else if (!STAILQ_EMPTY(&owner->in_slack) &&
-                 has_slack_for(owner, STAILQ_FIRST(&owner->in_slack)))
-            work_in_slack(owner);
+        else if (work_in_slack(owner))
+            continue;
         else if (owner->stopping)
             break;
         else

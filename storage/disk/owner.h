@@ -3,7 +3,7 @@
  * stalls holds up nothing else. It calls nothing of PostgreSQL's and takes no signal.
  *
  * Each round it does the booked jobs, as their agenda has them. Other jobs wait, in order, for
- * slack: one begins only when the booked ones are done and the model says that it will end within
+ * slack: when the booked ones are done, as much of one is done as the model says will end within
  * the round. While one waits, subcycles follow each other at once, which gathers the slack.
  *
  * No function here waits for the disk.

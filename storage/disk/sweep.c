@@ -5,6 +5,7 @@
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 #include "storage/disk/sweep.h"
@@ -78,16 +79,26 @@ static int move_part(int fd, JobKind kind, struct iovec part, int64_t start)
     return 0;
 }
 
-void run_job(int fd, DiskJob *job)
+void run_job_piece(int fd, DiskJob *job, int64_t offset, int64_t size)
 {
-    int64_t start = job->start;
+    int64_t part_offset = 0;
 
     job_prepare(job);
     job->error = job->kind == JOB_SYNC && fdatasync(fd) != 0 ? errno : 0;
     for (int i = 0; i < job->part_count && job->error == 0; i++)
     {
-        job->error = move_part(fd, job->kind, job->parts[i], start);
-        start += (int64_t)job->parts[i].iov_len;
+        int64_t part_end = part_offset + (int64_t)job->parts[i].iov_len;
+        int64_t from = MAX(offset, part_offset);
+        int64_t to = MIN(offset + size, part_end);
+
+        if (from < to)
+        {
+            struct iovec piece = {(uint8_t *)job->parts[i].iov_base + (from - part_offset),
+                                  to - from};
+
+            job->error = move_part(fd, job->kind, piece, job->start + from);
+        }
+        part_offset = part_end;
     }
 }
 
@@ -180,7 +191,7 @@ static void finish_run(Run *run, int fd, bool tried)
     {
         job->error = 0;
         if (!run->whole)
-            run_job(fd, job);
+            run_job_piece(fd, job, 0, job->size);
         if (job->kind == JOB_WRITE && job->error == 0 && fdatasync(fd) != 0)
             job->error = errno;
     }

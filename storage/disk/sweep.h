@@ -22,7 +22,7 @@ bool sweeper_uses_io_uring(const Sweeper *sweeper);
  */
 int64_t sweeper_run(Sweeper *sweeper, int fd, JobList *jobs, int64_t batch_bytes, Mailbox *mailbox);
 
-/* Does one job of any kind with plain system calls, and sets its error. */
-void run_job(int fd, DiskJob *job);
+/* Does some whole blocks of a job of any kind with plain system calls, and sets its error. */
+void run_job_piece(int fd, DiskJob *job, int64_t offset, int64_t size);
 
 #endif

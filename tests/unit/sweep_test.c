@@ -154,6 +154,35 @@ static void a_write_takes_its_turn_among_the_reads(void **state)
     assert_int_equal(disk.failed, 0);
 }
 
+static void pieces_of_a_job_make_up_the_whole(void **state)
+{
+    for (int trial = 0; trial < 20; trial++)
+    {
+        int64_t blocks = roll(1, 40), first_block = roll(0, 100);
+        int64_t split = roll(0, blocks) * BLOCK_BYTES;
+        uint8_t *bytes = calloc(blocks, BLOCK_BYTES);
+        DiskJob *job = malloc(sizeof(DiskJob) + 2 * sizeof(struct iovec));
+
+        *job = (DiskJob){.kind = JOB_READ,
+                         .start = first_block * BLOCK_BYTES,
+                         .size = blocks * BLOCK_BYTES,
+                         .part_count = 2};
+        job->parts[0] = (struct iovec){bytes, split};
+        job->parts[1] = (struct iovec){bytes + split, job->size - split};
+        for (int64_t done = 0, more; done < blocks; done += more)
+        {
+            more = roll(1, blocks - done);
+            run_job_piece(disk.fd, job, done * BLOCK_BYTES, more * BLOCK_BYTES);
+            assert_int_equal(job->error, 0);
+            for (int64_t block = 0; block < blocks; block++)
+                assert_int_equal(*(int64_t *)(bytes + block * BLOCK_BYTES),
+                                 block < done + more ? first_block + block : 0);
+        }
+        free(job);
+        free(bytes);
+    }
+}
+
 #define sweep_test(name, test, io_uring)                                                           \
     {                                                                                              \
         name, test, set_up, tear_down, &(bool)                                                     \
@@ -171,6 +200,7 @@ int main(void)
         both_ways(reads_may_have_more_parts_than_one_call_takes),
         both_ways(a_write_takes_its_turn_among_the_reads),
         both_ways(a_read_that_fails_does_not_fail_its_neighbour),
+        sweep_test("pieces_of_a_job_make_up_the_whole", pieces_of_a_job_make_up_the_whole, false),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
