@@ -1,4 +1,4 @@
-/* The functions of sql/11_sizing.sql. */
+/* The functions of sql/11_sizing.sql and sql/23_tuning.sql. */
 #include "postgres.h"
 
 #include "lib/stringinfo.h"
@@ -8,7 +8,7 @@
 #include "extension/planning_input.h"
 #include "extension/planning_workspace.h"
 #include "extension/results.h"
-#include "extension/sizing.h"
+#include "storage/disk/tuning.h"
 
 #define LARGEST_PAGE_BYTES (INT64_C(1) << 30)
 
@@ -18,6 +18,7 @@
 PG_FUNCTION_INFO_V1(reel_disk_needs);
 PG_FUNCTION_INFO_V1(reel_plan_disk);
 PG_FUNCTION_INFO_V1(reel_most_streams);
+PG_FUNCTION_INFO_V1(reel_plan_array);
 
 static void add_class(Mix *mix, int32 streams, int64 rate)
 {
@@ -32,7 +33,7 @@ static void add_class(Mix *mix, int32 streams, int64 rate)
     mix_add(mix, (StreamClass){streams, rate});
 }
 
-Mix mix_argument(FunctionCallInfo fcinfo, int number)
+static Mix mix_argument(FunctionCallInfo fcinfo, int number)
 {
     const char *type = "stream class";
     HeapTupleHeader *classes;
@@ -54,7 +55,8 @@ Mix mix_argument(FunctionCallInfo fcinfo, int number)
     return mix;
 }
 
-Goals goals_argument(FunctionCallInfo fcinfo, int first)
+/* A latency and, after it, an amount of memory. */
+static Goals goals_argument(FunctionCallInfo fcinfo, int first)
 {
     Goals goals = {NO_GOAL, NO_GOAL};
 
@@ -90,12 +92,13 @@ static void refuse_streams(const Survey *survey, const Mix *mix)
 {
     int32 most = most_streams(survey, mix, ANY_LATENCY, mix->streams);
 
-    ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-            errmsg("the transfer rate is too low for %d stream%s", mix->streams,
-                   mix->streams == 1 ? "" : "s"),
-            errdetail("They take %.0f bits a second, which leaves no time to seek.", mix_rate(mix)),
-            most > 0 ? errhint("Give %s, or lower rates.", streams_text(most))
-                     : errhint("Give a lower rate, or a faster disk."));
+    ereport(
+        ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+        errmsg("the disks cannot carry %d stream%s", mix->streams, mix->streams == 1 ? "" : "s"),
+        errdetail("At %.0f bits a second, the transfer rate leaves too little time to seek.",
+                  mix_rate(mix)),
+        most > 0 ? errhint("Give %s, or lower rates.", streams_text(most))
+                 : errhint("Give a lower rate, or a faster disk."));
 }
 
 static void add_remedy(StringInfo remedies, const char *remedy)
@@ -132,7 +135,8 @@ static void refuse_goals(const Survey *survey, const Mix *mix, const Findings *f
             errhint("Give %s.", remedies.data));
 }
 
-Sizing configure_or_refuse(const Survey *survey, const Mix *mix, Goals goals)
+/* Either error gives the nearest values that work. */
+static Sizing configure_or_refuse(const Survey *survey, const Mix *mix, Goals goals)
 {
     Findings findings = configure(survey, mix, goals);
 
@@ -143,7 +147,7 @@ Sizing configure_or_refuse(const Survey *survey, const Mix *mix, Goals goals)
     return findings.best;
 }
 
-Datum configuration_row(FunctionCallInfo fcinfo, const Sizing *sizing)
+static Datum configuration_row(FunctionCallInfo fcinfo, const Sizing *sizing)
 {
     Datum values[] = {CStringGetTextDatum(technique_names[sizing->configuration.technique]),
                       Int32GetDatum(sizing->configuration.regions),
@@ -231,4 +235,25 @@ Datum reel_most_streams(PG_FUNCTION_ARGS)
     DiskSurvey disk = survey_from(fcinfo, 1, 4, 5);
 
     PG_RETURN_INT32(most_streams(&disk.survey, &mix, goals_argument(fcinfo, 2), MOST_MIX_STREAMS));
+}
+
+/* reel.plan_array(mix, model, latency, memory, technique, clusters, cluster_size, ...) */
+Datum reel_plan_array(PG_FUNCTION_ARGS)
+{
+    Mix mix = mix_argument(fcinfo, 0);
+    ArrayShape shape = {.technique = choice_argument(fcinfo, 4, "technique", technique_names),
+                        .clusters = count_argument(fcinfo, 5, "clusters", PG_INT16_MAX),
+                        .cluster_size = count_argument(fcinfo, 6, "cluster_size", PG_INT16_MAX),
+                        .rotates = !PG_ARGISNULL(7) && PG_GETARG_BOOL(7),
+                        .read_ahead_bytes =
+                            PG_ARGISNULL(8) ? USUAL_READ_AHEAD : Max(PG_GETARG_INT32(8), 0),
+                        .most_region_rounds = limit_argument(fcinfo, 9, "region_rounds")};
+    ArraySurvey array;
+    Sizing sizing;
+
+    require_argument(fcinfo, 1, "model");
+    shape.model = disk_model_from(PG_GETARG_HEAPTUPLEHEADER(1), PG_INT64_MAX);
+    array = array_survey(&shape, backend_workspace.check_interrupts);
+    sizing = configure_or_refuse(&array.survey, &mix, goals_argument(fcinfo, 2));
+    return configuration_row(fcinfo, &sizing);
 }
