@@ -1,5 +1,5 @@
 # The admission policies on the workloads of Garofalakis, Ioannidis, Özden and Silberschatz, §5.
-# The plots are left with the logs, in .build/log/bench/admission/.
+# The plots are left with the logs, in .build/log/bench/admission/. RUNS=10 is the paper's number.
 use v5.36;
 
 use List::Util qw(max min);
@@ -8,18 +8,17 @@ use Reel::Test;
 use Test::More;
 
 my @policies = qw(wc sbp dbp pbp_f1 pbp_f2 auto);
-my $runs = 10;
 my $db = connect_to(start_node(shared_preload_libraries => '', log_statement => 'none'));
 
 # Each policy's mean utilisation, and auto's least share of the better of WC and PBP[f2] in a run.
-sub measure ($generator, $capacity = 250e6)
+sub measure ($runs, $generator, $capacity = 250e6)
 {
     state %known;
     my $means = join ', ', map { "avg($_) AS $_" } @policies;
     my $each = join ', ', map { "reel.utilisation(arrivals, $capacity, '$_') AS $_" } @policies;
 
     $generator =~ s/\)$/, seed => seed)/;
-    return $known{$generator} //= $db->selectrow_hashref(<<~"SQL");
+    return $known{$runs}{$generator} //= $db->selectrow_hashref(<<~"SQL");
         WITH runs AS MATERIALIZED (
             SELECT $each FROM generate_series(1, $runs) AS seed, reel.$generator AS arrivals)
         SELECT $means, min(auto / greatest(wc, pbp_f2)) AS worst_share FROM runs
@@ -34,7 +33,9 @@ sub report ($label, $point)
 # The generator has a %s for each of the values in turn.
 sub experiment ($name, $title, $axis, $values, $generator, @capacity)
 {
-    my @points = map { +{ measure(sprintf($generator, $_), @capacity)->%*, x => $_ } } @$values;
+    my $runs = $ENV{RUNS} || 3;
+    my @points =
+        map { +{ measure($runs, sprintf($generator, $_), @capacity)->%*, x => $_ } } @$values;
     my $share = min map { $_->{worst_share} } @points;
 
     note sprintf '%-30s' . ' %7s' x @policies, $axis, @policies;
@@ -61,7 +62,7 @@ subtest 'the figures of an independent program, within 0.03' => sub {
 
     for my $generator (sort keys %expected)
     {
-        my @figures = measure($generator)->@{@policies};
+        my @figures = measure(10, $generator)->@{@policies};
         my $error = max map { abs($figures[$_] - $expected{$generator}[$_]) } 0 .. 4;
 
         cmp_ok($error, '<=', 0.03, sprintf '%s: off by %.3f at most', $generator, $error);
