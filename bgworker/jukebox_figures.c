@@ -8,21 +8,24 @@ static uint64 read_drives(JukeboxModel *model, SPITupleTable *rows)
     uint64 in_service = 0;
 
     for (int32 drive = 0; drive < MAX_DRIVES; drive++)
-        model->drives[drive] = (DriveModel){.rate = 1, .outer_rate = 1};
+        model->drives[drive].rate = model->drives[drive].outer_rate = 1;
     for (uint64 row = 0; row < rows->numvals; row++)
     {
         int32 number = row_int32(rows, row, 1);
 
         if (number < 0 || number >= MAX_DRIVES)
             elog(ERROR, "drive %d is out of range", number);
-        model->drives[number] = (DriveModel){.rate = row_int64(rows, row, 2),
-                                             .outer_rate = row_int64(rows, row, 3),
-                                             .rate_limit = row_int64(rows, row, 4),
-                                             .mount_us = row_int64(rows, row, 5),
-                                             .eject_us = row_int64(rows, row, 6),
-                                             .locate_us = row_int64(rows, row, 7),
-                                             .stroke_us = row_int64(rows, row, 8),
-                                             .writes = row_bool(rows, row, 9)};
+
+        DriveModel *drive = &model->drives[number];
+
+        drive->rate = row_int64(rows, row, 2);
+        drive->outer_rate = row_int64(rows, row, 3);
+        drive->rate_limit = row_int64(rows, row, 4);
+        drive->mount_us = row_int64(rows, row, 5);
+        drive->eject_us = row_int64(rows, row, 6);
+        drive->locate_us = row_int64(rows, row, 7);
+        drive->stroke_us = row_int64(rows, row, 8);
+        drive->writes = row_bool(rows, row, 9);
         in_service |= row_bool(rows, row, 10) ? drive_bit(number) : 0;
         model->drive_count = Max(model->drive_count, number + 1);
     }
@@ -37,12 +40,14 @@ static void read_robots(JukeboxModel *model, SPITupleTable *rows)
 
         if (number < 0 || number >= MAX_ROBOTS)
             elog(ERROR, "robot %d is out of range", number);
-        model->robots[number] = (RobotModel){.drives = (uint64)row_int64(rows, row, 2),
-                                             .load_us = row_int64(rows, row, 3),
-                                             .unload_us = row_int64(rows, row, 3),
-                                             .travel_us = row_int64(rows, row, 4),
-                                             .loads = row_bool(rows, row, 5),
-                                             .unloads = row_bool(rows, row, 6)};
+
+        RobotModel *robot = &model->robots[number];
+
+        robot->drives = (uint64)row_int64(rows, row, 2);
+        robot->load_us = robot->unload_us = row_int64(rows, row, 3);
+        robot->travel_us = row_int64(rows, row, 4);
+        robot->loads = row_bool(rows, row, 5);
+        robot->unloads = row_bool(rows, row, 6);
         model->robot_count = Max(model->robot_count, number + 1);
     }
 }
@@ -53,7 +58,10 @@ uint64 read_jukebox_figures(JukeboxModel *model, int32 jukebox, const char *read
     Parameter name = text_parameter(ready_made);
     SPITupleTable *shape = query("SELECT * FROM reel.jukebox_figures($1, $2)", id, name);
 
-    *model = (JukeboxModel){.drive_count = 1, .robot_count = 1};
+    /* Padding too, so that two models can be compared as bytes. */
+    memset(model, 0, sizeof(JukeboxModel));
+    model->drive_count = model->robot_count = model->wraps = 1;
+    model->medium_bytes = 1;
     if (shape->numvals > 0)
     {
         model->shelf_count = row_int32(shape, 0, 1);

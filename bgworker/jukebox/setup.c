@@ -5,6 +5,7 @@
 #include "utils/memutils.h"
 
 #include "bgworker/jukebox/jukebox.h"
+#include "bgworker/jukebox_figures.h"
 
 /* For what the model leaves out: transactions, polling, and waiting for the CPU. */
 #define MARGIN_US 1000000
@@ -41,55 +42,19 @@ int64 jukebox_clock_us(void)
     return latest_us = Max(latest_us, now_us);
 }
 
-static void read_drives(Setup *setup, int32 jukebox)
-{
-    SPITupleTable *rows = query(
-        "SELECT drive, rate, outer_rate, rate_limit, mount_us, eject_us, locate_us, stroke_us, "
-        "writes, address, usable FROM reel.drive_specs WHERE jukebox = $1 ORDER BY drive",
-        int8_parameter(jukebox));
-
-    for (int32 drive = 0; drive < MAX_DRIVES; drive++)
-        setup->model.drives[drive].rate = setup->model.drives[drive].outer_rate = 1;
-    for (uint64 row = 0; row < rows->numvals; row++)
-    {
-        int32 number = row_int32(rows, row, 1);
-        DriveModel *drive = &setup->model.drives[number];
-
-        drive->rate = row_int64(rows, row, 2);
-        drive->outer_rate = row_int64(rows, row, 3);
-        drive->rate_limit = row_int64(rows, row, 4);
-        drive->mount_us = row_int64(rows, row, 5);
-        drive->eject_us = row_int64(rows, row, 6);
-        drive->locate_us = row_int64(rows, row, 7);
-        drive->stroke_us = row_int64(rows, row, 8);
-        drive->writes = row_bool(rows, row, 9);
-        setup->drive_addresses[number] = row_text(rows, row, 10);
-        setup->enabled_drives |= row_bool(rows, row, 11) ? drive_bit(number) : 0;
-        setup->model.drive_count = number + 1;
-        appendStringInfo(&setup->wiring, "\n%d %s", number, setup->drive_addresses[number]);
-    }
-}
-
-static void read_robots(Setup *setup, int32 jukebox)
+static void read_drive_addresses(Setup *setup, int32 jukebox)
 {
     SPITupleTable *rows =
-        query("SELECT robot, reel.microseconds(move_time), reel.microseconds(travel_time), "
-              "drives IS NULL, (SELECT bit_or(1::bigint << d) FROM unnest(drives) AS d), loads, "
-              "unloads FROM reel.robots WHERE jukebox = $1 ORDER BY robot",
+        query("SELECT drive, address FROM reel.drives WHERE jukebox = $1 ORDER BY drive",
               int8_parameter(jukebox));
 
     for (uint64 row = 0; row < rows->numvals; row++)
     {
-        RobotModel *robot = &setup->model.robots[row_int32(rows, row, 1)];
+        int32 number = row_int32(rows, row, 1);
 
-        robot->load_us = robot->unload_us = row_int64(rows, row, 2);
-        robot->travel_us = row_int64(rows, row, 3);
-        robot->drives = row_bool(rows, row, 4) ? EVERY_DRIVE : (uint64)row_int64(rows, row, 5);
-        robot->loads = row_bool(rows, row, 6);
-        robot->unloads = row_bool(rows, row, 7);
-        setup->model.robot_count = row_int32(rows, row, 1) + 1;
+        setup->drive_addresses[number] = row_text(rows, row, 2);
+        appendStringInfo(&setup->wiring, "\n%d %s", number, setup->drive_addresses[number]);
     }
-    appendStringInfo(&setup->wiring, "\n%d", setup->model.robot_count);
 }
 
 static Setup *read_setup(SPITupleTable *rows, uint64 row)
@@ -102,16 +67,12 @@ static Setup *read_setup(SPITupleTable *rows, uint64 row)
     while (setup->strategy < STRATEGY_AUTO &&
            strcmp(strategy_names[setup->strategy], row_text(rows, row, 4)) != 0)
         setup->strategy++;
-    setup->model.drive_count = setup->model.robot_count = 1;
-    setup->model.shelf_count = row_int32(rows, row, 5);
-    setup->model.medium_bytes = row_int64(rows, row, 6);
-    setup->model.wraps = row_int32(rows, row, 7);
-    setup->model.rewinds = row_bool(rows, row, 8);
+    setup->enabled_drives = read_jukebox_figures(&setup->model, row_int32(rows, row, 1), NULL);
 
     initStringInfo(&setup->wiring);
     appendStringInfo(&setup->wiring, "%d %s", is_scsi, setup->changer.changer_address);
-    read_drives(setup, row_int32(rows, row, 1));
-    read_robots(setup, row_int32(rows, row, 1));
+    read_drive_addresses(setup, row_int32(rows, row, 1));
+    appendStringInfo(&setup->wiring, "\n%d %d", setup->model.drive_count, setup->model.robot_count);
     return setup;
 }
 
@@ -205,10 +166,10 @@ static Jukebox *find_jukebox(List *jukeboxes, int32 id)
 
 void jukeboxes_follow(List **jukeboxes)
 {
-    SPITupleTable *rows = query_with(
-        "SELECT id, driver = 'scsi', address, strategy, shelves, medium_capacity, wraps, "
-        "rewinds, inventory_asked FROM reel.jukeboxes ORDER BY id",
-        NULL, 0);
+    SPITupleTable *rows =
+        query_with("SELECT id, driver = 'scsi', address, strategy, inventory_asked "
+                   "FROM reel.jukeboxes ORDER BY id",
+                   NULL, 0);
     List *listed = NIL;
     ListCell *cell;
 
@@ -227,7 +188,7 @@ void jukeboxes_follow(List **jukeboxes)
         }
         if (jukebox->is_retired || strcmp(jukebox->wiring, setup->wiring.data) != 0)
             continue;
-        adjust(jukebox, setup, row_int64(rows, row, 9));
+        adjust(jukebox, setup, row_int64(rows, row, 5));
         listed = lappend(listed, jukebox);
     }
     foreach (cell, *jukeboxes)
