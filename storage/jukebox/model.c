@@ -7,6 +7,7 @@
 /* A task much shorter than this says more about the host than about the jukebox. */
 #define TELLING_US 1e6
 
+#define SMALL_ERROR 0.05
 #define RISING_GAIN 0.5
 #define FALLING_GAIN 0.05
 #define GREATEST_CORRECTION 15.0
@@ -165,6 +166,8 @@ void model_observe(JukeboxModel *model, const Task *task, int64_t head, int64_t 
     double error = fmin(took_us / expected_us, 3) - 1;
     double gain = (error > 0 ? RISING_GAIN : FALLING_GAIN) * fmin(expected_us / TELLING_US, 1);
 
+    /* A small overrun is taken whole, or a drive that is always slow would never be caught up. */
+    error += fmax(0, fmin(error, SMALL_ERROR));
     *correction += (1 + *correction) * gain * error;
     *correction = fmax(0, fmin(GREATEST_CORRECTION, *correction));
 }

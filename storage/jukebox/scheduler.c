@@ -9,6 +9,9 @@
 /* How often the timetable is looked at again while a task overruns. */
 #define OVERRUN_POLL_US 500000
 
+/* How many unscheduled requests are tried again when a task ends. */
+#define MOST_RETRIES 4
+
 const char *const strategy_names[] = {"edf",        "estf",         "ldl",  "lstl",
                                       "aggressive", "conservative", "auto", NULL};
 
@@ -17,6 +20,7 @@ struct Scheduler
     Situation situation;
     uint64_t working_drives;
     int64_t recover_at_us; /* 0 as soon as the timetable is in doubt */
+    int32_t last_retried;  /* a place in the backlog */
 };
 
 /* Requests that did not fit may fit now. */
@@ -26,6 +30,22 @@ static void note_change(Scheduler *scheduler)
 
     for (int32_t i = 0; i < backlog->request_count; i++)
         backlog->requests[i]->has_been_tried = false;
+}
+
+/* They take turns, or under overload the jukebox would wait for hundreds of searches a task. */
+static void retry_some(Scheduler *scheduler)
+{
+    const Backlog *backlog = &scheduler->situation.backlog;
+
+    for (int32_t i = 0, retries = 0; i < backlog->request_count && retries < MOST_RETRIES; i++)
+    {
+        scheduler->last_retried = (scheduler->last_retried + 1) % backlog->request_count;
+
+        Request *request = backlog->requests[scheduler->last_retried];
+
+        request->has_been_tried = false;
+        retries += request->state == REQUEST_UNSCHEDULED;
+    }
 }
 
 static void note_new_hardware(Scheduler *scheduler)
@@ -327,7 +347,10 @@ void scheduler_task_done(Scheduler *scheduler, int32_t drive, int64_t now_us)
         if (step.piece->claim_count == 0)
             backlog_sweep(&situation->backlog);
     }
-    note_change(scheduler);
+    if (situation->timetable.count == 0)
+        note_change(scheduler);
+    else if (took_us > 0)
+        retry_some(scheduler);
 }
 
 void scheduler_report_drive(Scheduler *scheduler, int32_t drive, const DriveReport *report)

@@ -8,7 +8,7 @@
 
 #define YIELD_PRICE 2
 
-/* Of two strategies that allow the same start, the earlier in this list is kept. */
+/* In order of preference: back to front puts unloads off, which suits the next request. */
 static const Strategy auto_strategies[] = {STRATEGY_LDL, STRATEGY_LSTL, STRATEGY_ESTF,
                                            STRATEGY_EDF};
 
@@ -237,6 +237,46 @@ static Proposal tighten(const StartSearch *search, Strategy strategy, int64_t st
     return tight;
 }
 
+/* When the shop's solution would be over if it were packed tight. */
+static int64_t makespan_us(const StartSearch *search)
+{
+    const Situation *situation = search->situation;
+    Timetable timetable = shop_timetable(search->shop);
+    int64_t end_us = 0;
+
+    timetable_retime(&timetable, &situation->model, situation->drives, situation->now_us, true);
+    for (int32_t i = 0; i < timetable.count; i++)
+        end_us = max64(end_us, timetable.steps[i].task.end_us);
+    timetable_clear(&timetable);
+    return end_us;
+}
+
+/*
+ * Of the strategies that allow a start, as one must, the first; unless another is over sooner by
+ * half a switch. In a long queue, time that the robot stands idle is lost to all who come later.
+ */
+static Strategy choose_strategy(const StartSearch *search, int64_t start_us)
+{
+    int64_t gain_us = switch_time_us(&search->situation->model, 0) / 2;
+    int64_t to_beat_us = NEVER;
+    Strategy chosen = auto_strategies[0];
+
+    for (int32_t i = 0; i < AUTO_STRATEGIES; i++)
+    {
+        if (!allows_start(search, auto_strategies[i], start_us))
+            continue;
+
+        int64_t end_us = makespan_us(search);
+
+        if (end_us < to_beat_us)
+        {
+            to_beat_us = end_us - gain_us;
+            chosen = auto_strategies[i];
+        }
+    }
+    return chosen;
+}
+
 /* Looks for a start up to `latest_us` with one strategy, or with all of `auto`. */
 static void search_shop(StartSearch *search, Strategy strategy, const ShopRules *rules,
                         int64_t latest_us)
@@ -244,7 +284,6 @@ static void search_shop(StartSearch *search, Strategy strategy, const ShopRules 
     const Strategy *strategies = strategy == STRATEGY_AUTO ? auto_strategies : &strategy;
     int32_t count = strategy == STRATEGY_AUTO ? AUTO_STRATEGIES : 1;
     int64_t best_us = NEVER;
-    Strategy winner = strategies[0];
 
     if (latest_us < search->earliest_us)
         return;
@@ -257,13 +296,14 @@ static void search_shop(StartSearch *search, Strategy strategy, const ShopRules 
         if (start_us == NEVER)
             continue;
         best_us = start_us;
-        winner = strategies[i];
         latest_us = start_us - step_us(search, start_us);
     }
     if (best_us != NEVER)
     {
+        if (strategy == STRATEGY_AUTO)
+            strategy = choose_strategy(search, best_us);
         timetable_clear(&search->best.timetable);
-        search->best = tighten(search, winner, best_us);
+        search->best = tighten(search, strategy, best_us);
     }
     close_shop(search);
 }

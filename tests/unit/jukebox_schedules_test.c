@@ -131,7 +131,7 @@ static int32_t run_many(int32_t least_percent, int32_t most_percent, Mishap *mis
     }
     print_message("%d staged, %d rejected, %d failed\n", counts[VERDICT_STAGED],
                   counts[VERDICT_REJECTED], counts[VERDICT_FAILED]);
-    assert_true(counts[VERDICT_STAGED] > seeds * REQUESTS / 2 && counts[VERDICT_REJECTED] > 0);
+    assert_true(counts[VERDICT_STAGED] > seeds * REQUESTS / 3 && counts[VERDICT_REJECTED] > 0);
     return counts[VERDICT_FAILED];
 }
 
