@@ -65,6 +65,9 @@ tools: $(TOOLS)
 
 .build/tools/slow_disk: TOOL_LIBRARIES = $(shell pkg-config --libs fuse3) -lm
 
+.build/tools/confirmations: $(PLAIN_SOURCES:.c=.o)
+.build/tools/confirmations: TOOL_LIBRARIES = $(PLAIN_SOURCES:.c=.o) $(SHLIB_LINK)
+
 node-modules: tests/browser/node_modules/.package-lock.json
 
 tests/browser/node_modules/.package-lock.json: tests/browser/package-lock.json
