@@ -52,6 +52,12 @@ for my $url ($urls[0], $output =~ /HLS +(\S+)/)
 
 my ($psql, $request) = $output =~ /Connect: +(.*)\nOn demand: +(.*)/;
 like(output_of(split(' ', $psql), '-XAtc', $request), qr/^accepted/, 'the example is accepted');
+
+my ($from_tape) = $output =~ /From tape: +(.*)/;
+my ($status, $url) = output_of(split(' ', $psql), '-XAtc', $from_tape) =~ /^(\w+)\|(\S+)/;
+is($status, 'pending', 'a clip is in the embedded jukebox alone');
+is(scalar frame_hashes($url, output => [qw(-frames:v 20)])->{hashes}->@*, 20, 'and plays from it');
+
 is((stat +(split ' ', $psql)[2])[2] & oct 77, 0, 'the socket is closed to other users');
 like((make_run())[1], qr/another "make run"/, 'a second one is turned away');
 stop($make);
@@ -63,7 +69,7 @@ stop($make);
 }
 
 ($make, $output) = make_run();
-unlike($output, qr/Ingested|Adding/, 'the next run ingests nothing again');
+unlike($output, qr/Ingested|Adding|Archiving/, 'the next run ingests nothing again');
 is_deeply([$output =~ /MPEG-TS +(\S+)/g], \@urls, 'and has the same addresses');
 stop($make);
 

@@ -4,6 +4,7 @@ use v5.36;
 use IO::Socket::INET;
 use List::Util qw(first);
 use Reel::Demo::Cluster;
+use Reel::Demo::Jukebox;
 use Reel::Demo::Media;
 
 use constant { USUAL_PORT => 8420, NETWORK_RATE => 10_000_000_000 };
@@ -34,7 +35,7 @@ sub put_on_air ($cluster)
 sub print_directions ($cluster)
 {
     my @programs = $cluster->query('SELECT program, url, hls_url FROM reel.on_air ORDER BY 1');
-    my ($clip) = $cluster->query('SELECT quote_literal(min(name)) AS literal FROM reel.clips');
+    my ($clip) = $cluster->query('SELECT quote_literal(min(clip)) AS literal FROM reel.programs');
 
     die "nothing is on air. Give MEDIA a file or a folder of video or sound.\n" unless @programs;
     say "\nOn air:";
@@ -48,9 +49,12 @@ sub print_directions ($cluster)
         Watch:      ffplay $programs[0]{url}
         Connect:    psql -h ${\$cluster->socket_folder} -U postgres
         On demand:  SELECT status, starts_at, url FROM reel.request($clip->{literal});
-
-        The data and server.log stay in ${\$cluster->home}. Ctrl-C stops the server.
         TEXT
+    print <<~"TEXT" for clip_on_tape($cluster);
+        From tape:  SELECT status, url FROM reel.request($_);
+                    TABLE reel.jukebox_schedule;
+        TEXT
+    say "\nThe data and server.log stay in ${\$cluster->home}. Ctrl-C stops the server.";
 }
 
 sub serve ($media, $wanted_port = undef)
@@ -64,6 +68,7 @@ sub serve ($media, $wanted_port = undef)
     $cluster->start('reel.port' => choose_port($wanted_port), 'reel.network_rate' => NETWORK_RATE);
     $cluster->create_extension;
     load_files($cluster, @files ? @files : make_samples($cluster->home . '/samples'));
+    set_up_jukebox($cluster);
     put_on_air($cluster);
     print_directions($cluster);
     $cluster->check_alive while sleep 1;

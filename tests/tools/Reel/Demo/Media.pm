@@ -14,7 +14,7 @@ use File::Path qw(make_path remove_tree);
 use List::Util qw(first max sum);
 use Reel::Host;
 
-our @EXPORT = qw(find_files load_files make_samples);
+our @EXPORT = qw(find_files load_files make_sample make_samples);
 
 use constant { MB => 1024 * 1024, DISK_FULL => '53100', SAMPLE_SECONDS => 30 };
 use constant FONT => '/usr/share/fonts/truetype/dejavu/DejaVuSansMono-Bold.ttf';
@@ -36,7 +36,7 @@ sub find_files ($media)
     return @files;
 }
 
-sub make_sample ($path, $picture, $pitch)
+sub make_sample ($path, $picture, $pitch, $seconds = SAMPLE_SECONDS)
 {
     my $clock =
           'drawtext=fontfile='
@@ -50,7 +50,7 @@ sub make_sample ($path, $picture, $pitch)
         qw(-f lavfi -i),
         "sine=frequency=$pitch:beep_factor=2:sample_rate=48000",
         qw(-c:v libx264 -preset veryfast -pix_fmt yuv420p -g 25 -f mp4 -t),
-        SAMPLE_SECONDS,
+        $seconds,
         "$path.part"
     );
     rename "$path.part", $path or die "could not create $path: $!\n";
