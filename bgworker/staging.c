@@ -104,7 +104,7 @@ static void collect_writes(Staging *staging)
 static int64 append(Staging *staging, Write *write, int64 size)
 {
     size = Min(size, staging->write_bytes - write->size);
-    if (size == 0 || !slot_append(write->slot, staging->bytes + staging->handed, size))
+    if (size <= 0 || !slot_append(write->slot, staging->bytes + staging->handed, size))
         return 0;
     write->end += size;
     write->size += size;
@@ -127,7 +127,7 @@ static int64 hand_over_range(Staging *staging, int32 strip, int64 start, int64 s
             return taken;
         on_disk += write->strip == strip;
     }
-    if (on_disk == staging->most_writes_a_disk || staging->write_count == staging->most_writes)
+    if (on_disk >= staging->most_writes_a_disk || staging->write_count == staging->most_writes)
         return 0;
 
     *fresh =
@@ -212,9 +212,17 @@ static int64 write_to_placement(Staging *staging, const char *bytes, int64 size)
     return taken;
 }
 
-static void open_placement(Staging *staging, SPITupleTable *row)
+static void take_share(Staging *staging, SPITupleTable *row)
 {
     int32 writes = Max(row_int32(row, 0, 8), 1);
+
+    staging->allowance = (Allowance){row_int32(row, 0, 6), writes * row_int32(row, 0, 9)};
+    staging->write_bytes = Max(row_int64(row, 0, 7), BLOCK_BYTES);
+    staging->most_writes_a_disk = 2 * writes;
+}
+
+static void open_placement(Staging *staging, SPITupleTable *row)
+{
     int64 staged = row_int64(row, 0, 5);
     const UnitMap *map;
 
@@ -224,9 +232,7 @@ static void open_placement(Staging *staging, SPITupleTable *row)
     staging->position = map->units[staging->unit].offset;
     staging->bytes = placement_unit_buffer(staging->placement, staging->memory);
 
-    staging->allowance = (Allowance){row_int32(row, 0, 6), writes * row_int32(row, 0, 9)};
-    staging->write_bytes = Max(row_int64(row, 0, 7), BLOCK_BYTES);
-    staging->most_writes_a_disk = 2 * writes;
+    take_share(staging, row);
     staging->most_writes = row_int32(row, 0, 10);
     staging->writes = MemoryContextAlloc(staging->memory, staging->most_writes * sizeof(Write));
 }
@@ -278,7 +284,7 @@ static void deliver_file(Staging *staging)
              (errno != EINVAL || link(staging->draft_path, staging->path) != 0))
         fail_for_file(staging, "create");
     else if (!sync_folder_of(staging->path))
-        fail_for_file(staging, "write");
+        fail_for_file(staging, "sync the folder of");
     staging->is_delivered = !has_failed(staging);
 }
 
@@ -325,6 +331,14 @@ Staging *staging_open(int64 id)
     open_stagings = lappend(open_stagings, staging);
     MemoryContextSwitchTo(before);
     return staging;
+}
+
+void staging_follow_share(Staging *staging)
+{
+    SPITupleTable *row = query("SELECT * FROM reel.open_staging($1)", int8_parameter(staging->id));
+
+    if (row->numvals > 0 && staging->placement != NULL)
+        take_share(staging, row);
 }
 
 int64 staging_write(Staging *staging, int64 offset, const char *bytes, int64 size)

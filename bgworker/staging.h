@@ -12,6 +12,9 @@ typedef struct Staging Staging;
 /* Needs SPI, and outlasts the transaction. NULL if no recall waits for it. One at a time an id. */
 Staging *staging_open(int64 id);
 
+/* SPI. Its jukebox's share may have changed since it was opened. */
+void staging_follow_share(Staging *staging);
+
 /* The offset of the next byte that it wants. */
 int64 staging_position(const Staging *staging);
 

@@ -33,6 +33,7 @@ Staging *staging_take(int64 id, bool *is_taken)
         *is_taken = open->is_taken || staging_flush(open->staging) < 0;
         if (*is_taken)
             return NULL;
+        staging_follow_share(open->staging);
         open->is_taken = true;
         return open->staging;
     }
