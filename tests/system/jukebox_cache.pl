@@ -95,7 +95,7 @@ subtest 'what is wanted is staged by itself' => sub {
     $db->do(q{INSERT INTO reel.programs (name, clip, period) VALUES ('show', 'red', '2 s')});
     like(value_of($db, 'SELECT reason FROM reel.schedule()'), qr/staged/, 'a program has to wait');
     add_channel($db, 'one');
-    my $start = even_second_in(14);
+    my $start = even_second_in(12);
     add_item($db, 'one', $start, ['green']);
     add_small_profile($db, 'small');
     my $converted =

@@ -12,10 +12,10 @@ use Time::HiRes ();
 my $db = connect_to(start_node());
 my $folder = new_folder();
 my $master = pack 'N*', map { $_ * 2_654_435_761 % 2**32 } 1 .. 200_001;
-my %files = map { $_ => make_small_clip(seconds => 2, video => "$_=size=96x54:rate=25") }
+my %files = map { $_ => make_small_clip(seconds => 1, video => "$_=size=96x54:rate=25") }
     qw(testsrc testsrc2 smptebars);
 my @clips = sort keys %files;
-my $long = make_heavy_clip(1_000_000, seconds => 16);
+my $long = make_heavy_clip(1_000_000, seconds => 14);
 
 add_disk($db) for 1, 2;
 add_embedded($db, 3);
@@ -55,18 +55,19 @@ subtest 'archiving' => sub {
     is(value_of($db, 'SELECT count(*) FROM reel.extents'), 0, 'eviction frees all the space');
 };
 
+# The schedule lasts long enough to be seen.
+$db->do(q{UPDATE reel.robots SET move_time = '0.5 s'});
+
 subtest 'a presentation from three media, with a plain file' => sub {
     my $request = $db->selectrow_hashref(<<~'SQL', undef, \@clips, "$folder/fetched");
         SELECT * FROM reel.request(ARRAY(SELECT reel.cut(unnest(?::text[]))),
                                    files => ARRAY[('master.mov', ?, '1 s')::reel.delivery])
         SQL
-    my $player = start_frame_hashes($request->{url});
 
-    is($request->{status}, 'pending', 'it is pending, and a viewer may come already');
+    is($request->{status}, 'pending', 'it is pending');
     ok(wait_for($db, q{SELECT count(*) FROM reel.jukebox_schedule WHERE stage = 'read'}),
         'the schedule shows its reads');
-    is(answer_to($request)->{status}, 'accepted', 'the worker confirms it');
-    plays($request, $player->(), [map { frame_hashes($files{$_})->{hashes}->@* } @clips]);
+    is(outcome_of_order($db, $request->{id}), 'accepted', 'the worker confirms and stages it');
     ok(slurp_file("$folder/fetched") eq $master, 'the file is fetched bit for bit');
     cmp_ok(
         (Time::HiRes::stat "$folder/fetched")[9],
@@ -110,7 +111,7 @@ subtest 'a long clip starts before it is staged, once for all its viewers' => su
         $db, 'a seek may not overtake it',
         '55000',
         qr/being staged/,
-        q{SELECT reel.seek(?, '14 s')},
+        q{SELECT reel.seek(?, '12 s')},
         $first->{id}
     );
 

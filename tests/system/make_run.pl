@@ -43,6 +43,10 @@ my @urls = $output =~ /MPEG-TS +(\S+)/g;
 is(scalar @urls, 2, 'files with odd names are on air') or die $output;
 like($output, qr/^Skipped README.md: \S/m, 'what is not media is skipped, with the reason');
 
+my ($psql, $request, $recall) = $output =~ /Connect: +(.*)\nOn demand: +(.*)\nFrom tape: +(.*)/;
+my ($status, $tape_url) = output_of(split(' ', $psql), '-XAtc', $recall) =~ /^(\w+)\|(\S+)/;
+my $from_tape = start_frame_hashes($tape_url, output => [qw(-frames:v 20)]);
+
 my %is_frame = map { $_ => 1 } frame_hashes($clip)->{hashes}->@*;
 for my $url ($urls[0], $output =~ /HLS +(\S+)/)
 {
@@ -50,14 +54,9 @@ for my $url ($urls[0], $output =~ /HLS +(\S+)/)
     is(scalar(grep { $is_frame{$_} } $played->{hashes}->@*), 20, "$url plays");
 }
 
-my ($psql, $request) = $output =~ /Connect: +(.*)\nOn demand: +(.*)/;
 like(output_of(split(' ', $psql), '-XAtc', $request), qr/^accepted/, 'the example is accepted');
-
-my ($from_tape) = $output =~ /From tape: +(.*)/;
-my ($status, $url) = output_of(split(' ', $psql), '-XAtc', $from_tape) =~ /^(\w+)\|(\S+)/;
-is($status, 'pending', 'a clip is in the embedded jukebox alone');
-is(scalar frame_hashes($url, output => [qw(-frames:v 20)])->{hashes}->@*, 20, 'and plays from it');
-
+is($status, 'pending', 'another clip is in the embedded jukebox alone');
+is(scalar $from_tape->()->{hashes}->@*, 20, 'and plays from it');
 is((stat +(split ' ', $psql)[2])[2] & oct 77, 0, 'the socket is closed to other users');
 like((make_run())[1], qr/another "make run"/, 'a second one is turned away');
 stop($make);

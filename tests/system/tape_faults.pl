@@ -135,31 +135,50 @@ subtest 'a drive that dies as it reads' => sub {
     $library->remove_drive($drive);
     is(events_of($db, 'drive.failed', 'drive'), $drive, 'is announced');
     arrives('long', $order, 'the other drive meets the request');
-    $library->add_drive($drive);
+
+    my $held = events_of($db, 'medium.missing', 'medium') =~ s/.* //r;
+
+    $library->add_drive($drive, $held);
     $db->do('SELECT reel.take_inventory()');
     is(events_of($db, 'drive.recovered', 'drive'), $drive, 'a mended drive is taken back');
     ok(wait_for($db, 'SELECT count(shelf) = 3 FROM reel.media'), 'with the tape that it held');
+    await_rest();
+    is(value_of($db, 'SELECT count(problem) FROM reel.drives'), 0, 'which it puts away');
 };
 
-subtest 'a library that hangs' => sub {
-    my $folder = new_folder();
+# With one drive that is stuck at its first tape, the load of the second waits in the schedule.
+sub planned_load_seconds ()
+{
+    return wait_for($db, <<~'SQL');
+        SELECT extract(epoch FROM max(ends - begins)) FROM reel.jukebox_schedule
+        WHERE jukebox = 'library' AND stage = 'load' AND NOT running
+        SQL
+}
 
-    $db->do(q{SELECT reel.add_jukebox('other', ?, model => 'demo', media => 1)}, undef, $folder);
+subtest 'a library that hangs' => sub {
+    $db->do('UPDATE reel.drives SET usable = false WHERE drive = 1');
+    add_embedded($db, 1, 'other');
     ingest($db, $small, 'elsewhere');
     $renditions{elsewhere} = rendition_of($db, 'elsewhere');
     is(archive($db, 'elsewhere', jukebox => 'other'), 'good REEL0001', 'has a neighbour');
     evict($db, 'elsewhere');
     await_rest();
 
-    kill 'STOP', $library->{pid};
+    $library->freeze;
     my $urgent = request($db, 'twice');
     my $patient = order_ahead($db, 'spared');
+    my $load_seconds = planned_load_seconds();
 
     arrives('elsewhere', order_ahead($db, 'elsewhere'), 'holds up no other jukebox');
     wait_for($db, q{SELECT status <> 'pending' FROM reel.requests WHERE id = ?}, $urgent->{id});
     like(outcome_of($db, $urgent), qr/^failed: .*no longer/, 'fails a request that it makes late');
-    kill 'CONT', $library->{pid};
+    $library->thaw;
     arrives('spared', $patient, 'but not one that can wait');
+
+    await_rest();
+    $library->freeze;
+    order_ahead($db, $_) for qw(twice spared);
+    cmp_ok(planned_load_seconds(), '>', 1.2 * $load_seconds, 'and is given more time thereafter');
 };
 
 done_testing();

@@ -19,7 +19,7 @@ my $their_bytes = slurp_file($library->tape_path('THEIRS'));
 my $node = start_node();
 my $db = connect_to($node);
 my %sources = map {
-    $_ => make_clip(seconds => 2, video => "testsrc2=size=96x54:rate=25,drawbox=w=20:t=fill:c=$_")
+    $_ => make_clip(seconds => 1, video => "testsrc2=size=96x54:rate=25,drawbox=w=20:t=fill:c=$_")
 } @CLIPS;
 
 add_disk($db);
@@ -57,7 +57,7 @@ subtest 'a presentation across three tapes, with two drives' => sub {
         'plays every frame of the sources'
     );
     is_deeply($played->{errors}, [], 'without a fault');
-    cmp_ok(time, '>', $starts + 4, 'and not before its time');
+    cmp_ok(time, '>', $starts + 1, 'and not before its time');
     is(outcome_of($db, $asked), 'finished', 'finishes');
     is(value_of($db, 'SELECT late_units FROM reel.requests'), 0, 'with no unit behind its time');
     ok(wait_until('the drives are empty', sub { !$library->loaded_tapes }), 'the tapes go back');

@@ -24,11 +24,20 @@ sub add_library ($db, $library)
     await_inventory($db);
 }
 
-# Likewise for an embedded jukebox with some blank media, which are REEL0001 and on.
-sub add_embedded ($db, $media)
+# Likewise for a quick embedded jukebox with some blank media, which are REEL0001 and on.
+sub add_embedded ($db, $media, $name = 'embedded', $model = 'demo')
 {
-    $db->do(q{SELECT reel.add_jukebox('embedded', ?, model => 'demo', media => ?)},
-        undef, new_folder(), $media);
+    $db->begin_work;
+
+    my $id = value_of($db, 'SELECT id FROM reel.add_jukebox(?, ?, model => ?, media => ?)',
+        $name, new_folder(), $model, $media);
+
+    $db->do(<<~"SQL");
+        UPDATE reel.robots SET (move_time, travel_time) = ('50 ms', '0') WHERE jukebox = $id;
+        UPDATE reel.drives SET (mount_time, eject_time, locate_time) = ('20 ms', '20 ms', '20 ms')
+        WHERE jukebox = $id
+        SQL
+    $db->commit;
     await_inventory($db);
 }
 

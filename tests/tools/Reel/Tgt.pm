@@ -139,9 +139,11 @@ sub loaded_tapes ($self)
     return @barcodes;
 }
 
-sub add_drive ($self, $drive)
+# One that is put back must be given the tape that the changer takes it to hold.
+sub add_drive ($self, $drive, $barcode = undef)
 {
-    $self->admin(qw(logicalunit new --device-type tape --bstype ssc --lun), $drive + 1);
+    $self->admin(qw(logicalunit new --device-type tape --bstype ssc --lun),
+        $drive + 1, $barcode ? ('--backing-store', $self->tape_path($barcode)) : ());
 }
 
 # The changer goes on listing it, and any tape that is in it.
@@ -160,6 +162,17 @@ sub drop_connections ($self)
 {
     $self->try_tool(qw(tgtadm --lld iscsi --tid 1 --mode conn --op delete --cid 0 --sid), $_)
         for $self->admin(qw(conn show)) =~ /^Session: (\d+)/mg;
+}
+
+# It keeps its connections, and answers nothing until it is thawed.
+sub freeze ($self)
+{
+    kill 'STOP', $self->{pid};
+}
+
+sub thaw ($self)
+{
+    kill 'CONT', $self->{pid};
 }
 
 sub add_devices ($self)
