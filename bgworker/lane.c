@@ -271,6 +271,10 @@ static void read_if_in_phase(Lane *lane, int64 round)
 
     int64 behind = rounds_behind(lane, round);
 
+    /* A sharer that was shown slow gets ahead, and may then copy a unit that a disk still has. */
+    if (lane->booking.shares && behind < 0)
+        due_us -= behind * ROUND_US;
+
     while (!has_read_all(lane) && rounds_behind(lane, round) == behind && has_room(lane) &&
            supply_of_next(lane) == SUPPLY_AT_HAND)
     {

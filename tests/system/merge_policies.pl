@@ -10,7 +10,7 @@ use Test::More;
 
 my $node = start_node();
 my $db = connect_to($node);
-my $file = make_small_clip(seconds => 36, audio => undef, options => [qw(-sc_threshold 0)]);
+my $file = make_small_clip(seconds => 44, audio => undef, options => [qw(-sc_threshold 0)]);
 my $frames = decode($file)->{hashes};
 
 # The terms of each clip, and the starts of its requests in seconds.
@@ -56,9 +56,20 @@ sub sees_all ($viewer, $name)
 add_disk($db);
 for my $clip (sort keys %cases)
 {
-    ingest($db, $file, $clip);
+    ingest($db, $file, $clip, 'main');
     $db->do("SELECT reel.share(?, bridge => '0', leeway => '3 s', $cases{$clip}[0])", undef, $clip);
 }
+
+# This leader starts at the end of a group's sweep, and is shown slow until it has lost a round.
+$db->do(q{INSERT INTO reel.disk_arrays (name, groups) VALUES ('grouped', 4)});
+add_disk($db, array => 'grouped');
+ingest($db, $file, 'grouped', 'grouped');
+$db->do(q{SELECT reel.share('grouped', bridge => '0', merging => 'odd_even')});
+my $leader = request($db, 'grouped');
+my $later = value_of($db, 'SELECT to_timestamp(?)', $leader->{starts} + 3);
+
+$requests{grouped} = [$leader, request($db, 'grouped', start_at => $later)];
+$viewers{grouped} = [map { watch($_->{url}) } $requests{grouped}->@*];
 
 my $start = value_of($db, q{SELECT date_trunc('second', now()) + '5 s'});
 for my $clip (sort keys %cases)
@@ -80,7 +91,7 @@ $db->do('SELECT reel.pause(?)', undef, $requests{deserted}[2]{id});
 wait_until('it has a lane', sub { events_of('parted', $requests{deserted}[2])->@* });
 $db->do('SELECT reel.resume(?)', undef, $requests{deserted}[2]{id});
 
-for my $clip (qw(odd_even simple greedy auto deserted))
+for my $clip (qw(odd_even simple greedy auto deserted grouped))
 {
     ok(wait_until("$clip merges", sub { reads_of($clip) == 1 }), "$clip: two reads become one");
     is(events_of('retimed', $requests{$clip}[1 * ($clip eq 'deserted')])->[0],
@@ -90,7 +101,7 @@ for my $clip (qw(odd_even simple greedy auto deserted))
 }
 is(reads_of($_), 2, "$_: they stay apart") for qw(none limited);
 
-for my $clip (qw(odd_even simple greedy auto limited))
+for my $clip (qw(odd_even simple greedy auto limited grouped))
 {
     sees_all($viewers{$clip}[$_], "$clip $_") for 0, -1;
 }
