@@ -53,7 +53,12 @@ for my $name (sort keys %arrays)
     $viewers{$name} = [map { watch($_->{url}) } $requests{$name}->@*];
     $db->do(q{SELECT reel.seek(?, '6 s')}, undef, $requests{$name}[-1]{id});
 }
+
+# The second of each batch pauses until the follower has begun.
 $_->[0]->take(10_000) for values %viewers;
+$db->do('SELECT reel.pause(?)', undef, $_->[1]{id}) for values %requests;
+$_->[2]->take(10_000) for values %viewers;
+$db->do('SELECT reel.resume(?)', undef, $_->[1]{id}) for values %requests;
 kill 'TERM', worker_pid($node, 'conductor');
 
 for my $name (sort keys %arrays)
@@ -66,6 +71,11 @@ for my $name (sort keys %arrays)
 
 is(outcome_of($db, $_), 'finished', "request $_->{id} finishes")
     for map { @$_ } @requests{ sort keys %arrays };
+is_deeply(
+    rows_of($db, q{SELECT id FROM reel.events WHERE event = 'request.parted' ORDER BY id}),
+    [map { $_->[-1]{id} } @requests{ sort keys %arrays }],
+    'a seek leaves the read, and a short pause does not'
+);
 is(value_of($db, 'SELECT sum(late_units) FROM reel.requests'), 0, 'no unit was late');
 is(value_of($db, 'SELECT count(*) FROM reel.reservations'), 0, 'nothing stays booked');
 
