@@ -1,6 +1,5 @@
 #include "postgres.h"
 
-#include <bitstream/ietf/rtp.h>
 #include <netinet/in.h>
 #include <unistd.h>
 
@@ -33,21 +32,6 @@ typedef struct Tap
 } Tap;
 
 static dlist_head receivers = DLIST_STATIC_INIT(receivers);
-
-/* Moves `bytes` past the header, and gives the size of what follows; zero if it is not RTP. */
-static ssize_t unwrap_rtp(uint8 **bytes, ssize_t size)
-{
-    uint8 *header = *bytes;
-    ssize_t offset;
-
-    if (size < RTP_HEADER_SIZE || !rtp_check_hdr(header))
-        return 0;
-    offset = RTP_HEADER_SIZE + (ssize_t)sizeof(uint32) * rtp_get_cc(header);
-    if (rtp_check_extension(header) && offset + RTP_EXTENSION_SIZE > size)
-        return 0;
-    *bytes = rtp_payload(header);
-    return Max(size - (*bytes - header) - (rtp_check_padding(header) ? header[size - 1] : 0), 0);
-}
 
 static void on_readable(evutil_socket_t fd, short what, void *argument)
 {

@@ -1,3 +1,4 @@
+#include <bitstream/ietf/rtp.h>
 #include <bitstream/mpeg/ts.h>
 #include <string.h>
 
@@ -53,4 +54,19 @@ void sifter_feed(Sifter *sifter, const uint8_t *bytes, int64_t size)
         else
             skip_to_next_candidate(sifter);
     }
+}
+
+int64_t unwrap_rtp(uint8_t **bytes, int64_t size)
+{
+    uint8_t *header = *bytes;
+    int64_t offset;
+
+    if (size < RTP_HEADER_SIZE || !rtp_check_hdr(header))
+        return 0;
+    offset = RTP_HEADER_SIZE + (int64_t)sizeof(uint32_t) * rtp_get_cc(header);
+    if (rtp_check_extension(header) && offset + RTP_EXTENSION_SIZE > size)
+        return 0;
+    *bytes = rtp_payload(header);
+    size -= (*bytes - header) + (rtp_check_padding(header) ? header[size - 1] : 0);
+    return size > 0 ? size : 0;
 }

@@ -27,4 +27,7 @@ typedef struct Sifter
 /* Calls `take` for each packet that the bytes complete, unless it is only padding. */
 void sifter_feed(Sifter *sifter, const uint8_t *bytes, int64_t size);
 
+/* Moves `bytes` past a datagram's header, and gives the size of what follows; zero if not RTP. */
+int64_t unwrap_rtp(uint8_t **bytes, int64_t size);
+
 #endif

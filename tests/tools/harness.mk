@@ -1,12 +1,13 @@
 # The targets that test, measure and try out the product. See docs/testing.md.
 
-.PHONY: deps test bench run format test-installed bench-installed run-installed tools node-modules
+.PHONY: deps test bench fuzz run format tools node-modules
+.PHONY: test-installed bench-installed fuzz-installed run-installed
 
 deps:
 	@.ci/install-packages build
 
 # PGXS may be among the missing packages, so a second make does the work.
-test bench:
+test bench fuzz:
 	@.ci/install-packages $@
 	@$(MAKE) --no-print-directory WERROR=1 $@-installed
 
@@ -20,8 +21,8 @@ test-installed: export TIDY_FLAGS = -std=gnu11 -D_GNU_SOURCE -I. -isystem $(incl
 test-installed:
 	@$(SCRIPT) tests/tools/test.pl $(ONLY)
 
-bench-installed:
-	@$(SCRIPT) tests/tools/bench.pl $(ONLY)
+bench-installed fuzz-installed:
+	@$(SCRIPT) tests/tools/$(@:-installed=).pl $(ONLY)
 
 # A file's name may hold anything, so neither make nor the shell gets to read it.
 unexport MEDIA
@@ -56,6 +57,29 @@ TOOLS = $(patsubst tests/tools/%.c,.build/tools/%,$(wildcard tests/tools/*.c))
 	@mkdir -p $(@D)
 	$(CC) $(SANITIZE) $^ $(shell pkg-config --libs cmocka libiscsi liburing libxxhash) \
 		-pthread -lm -o $@
+
+# A fuzzer links only the parsers that it is for, since each is compiled once more, by clang.
+fuzzed = $(patsubst %,.build/fuzzed/%.o,$(1))
+
+.build/fuzzed/%.o: %.c
+	@mkdir -p $(@D)
+	clang $(PLAIN_CFLAGS) -isystem $(includedir_server) $(SANITIZE) -fsanitize=fuzzer -c $< -o $@
+
+.build/fuzz/%: $(call fuzzed,tests/fuzz/% tests/fuzz/fuzz)
+	@mkdir -p $(@D)
+	clang $(SANITIZE) -fsanitize=fuzzer $^ -Wl,--as-needed -L$(pkglibdir) -lpgport \
+		$(shell pkg-config --libs cmocka libavcodec libevent libxxhash) -o $@
+
+.build/fuzz/frames_fuzz: $(call fuzzed,$(addprefix storage/media/convert/,bits frame framer nal))
+.build/fuzz/index_fuzz: $(call fuzzed,$(addprefix storage/,disk/layout disk/model disk/technique \
+	media/index media/splice))
+.build/fuzz/routes_fuzz: $(call fuzzed,$(addprefix bgworker/delivery/,address destination))
+.build/fuzz/scsi_fuzz: $(call fuzzed,$(addprefix storage/jukebox/,driver scsi scsi_changer scsi_drive))
+.build/fuzz/tape_fuzz: $(call fuzzed,$(addprefix storage/jukebox/,driver tape))
+.build/fuzz/transport_fuzz: $(call fuzzed,$(addprefix storage/,live_window disk/pool \
+	media/index media/sifter media/splice))
+.build/fuzz/volume_fuzz: $(call fuzzed,$(addprefix storage/,disk/capture disk/layout disk/model \
+	disk/pool disk/technique disk/volume media/index))
 
 tools: $(TOOLS)
 

@@ -4,6 +4,7 @@ use v5.36;
 use File::Basename qw(basename dirname);
 use File::Path qw(make_path remove_tree);
 use List::Util qw(any uniq);
+use Reel::Fuzz;
 use Reel::Host;
 use Reel::Jobs;
 use Reel::Lint;
@@ -30,6 +31,7 @@ sub all_jobs ()
     );
     $add->(unit => $_, program => '.build/unit/' . basename($_, '.c'))
         for glob 'tests/unit/*_test.c';
+    $add->(fuzz => $_, fuzzer => fuzz_program($_)) for fuzz_sources();
     $add->(sql => $_, script => ['tests/tools/pgtap.pl', $_]) for glob 'tests/sql/*.sql';
     $add->(system => $_, script => [$_]) for glob 'tests/system/*.pl';
     return @jobs;
@@ -46,12 +48,12 @@ sub jobs_named ($word, @jobs)
     return @named if @named;
     return @tests if @tests;
     return @under if @under;
-    die "ONLY=$word matches nothing. Give lint, unit, sql, system, a linter or a path.\n";
+    die "ONLY=$word matches nothing. Give lint, unit, fuzz, sql, system, a linter or a path.\n";
 }
 
 sub prepare (@jobs)
 {
-    my @programs = map { $_->{program} // () } @jobs;
+    my @programs = map { $_->{program} // $_->{fuzzer} // () } @jobs;
 
     push @programs, 'node-modules' if any { $_->{file} =~ /\bbrowser\b/ } @jobs;
     die "the build failed\n" if @programs && !build(@programs);
@@ -60,12 +62,14 @@ sub prepare (@jobs)
     {
         $job->{seconds} = $time_limit;
         $job->{log} = ".build/log/$job->{name}";
+        remove_tree($job->{log});
+        make_path(dirname($job->{log}));
+        $job->{command} = fuzz_command($job->{file}, $job->{log}, qw(-seed=1 -runs=5000))
+            if $job->{fuzzer};
         $job->{command} //=
               $job->{script}
             ? $sandbox->command($job->{name}, $job->{script}->@*)
             : ['env', 'CMOCKA_MESSAGE_OUTPUT=TAP', $job->{program}];
-        remove_tree($job->{log});
-        make_path(dirname($job->{log}));
     }
 }
 
@@ -91,7 +95,7 @@ sub report ($job)
     $total{$_} += $verdict->{$_} for keys %total;
     $sandbox->save_logs($job->{name}, $job->{log}) if $job->{script};
     return report_failure($job, $verdict->{problem}, $output) if $verdict->{failed};
-    return unless $speaks_tap;
+    return if $job->{group} eq 'lint' && !$speaks_tap;
     printf "ok    %-50s %4d in %.1f s\n", $job->{name}, $verdict->{passed}, $job->{elapsed};
     say "      skipped: $_" for uniq $verdict->{reasons}->@*;
 }

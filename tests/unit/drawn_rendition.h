@@ -22,6 +22,7 @@ typedef struct Rendition
     int32_t keyframes[MOST_FRAMES + 1]; /* the number of each one's frame */
     int32_t keyframe_count;
     uint8_t stored[8192];
+    size_t stored_size;
     MediaIndex index;
     Unit units[MOST_UNITS];
     UnitMap map;
@@ -72,7 +73,8 @@ static inline void store_index(Rendition *drawn)
     STORE_LITTLE(header->tick_count, ticks);
     STORE_LITTLE(header->keyframe_count, drawn->keyframe_count);
     STORE_LITTLE(header->segment_count, segments);
-    assert_true(media_index_open(&drawn->index, drawn->stored, next - drawn->stored));
+    drawn->stored_size = next - drawn->stored;
+    assert_true(media_index_open(&drawn->index, drawn->stored, drawn->stored_size));
 }
 
 /* Each second's frames have their own greatest size, of up to `most_packets`. */
