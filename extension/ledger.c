@@ -1,4 +1,4 @@
-/* The functions of sql/40_ledger.sql. */
+/* The functions of sql/40_ledger.sql and sql/42_room.sql. */
 #include "postgres.h"
 
 #include "utils/rangetypes.h"
@@ -9,6 +9,7 @@
 #include "extension/results.h"
 #include "extension/scheduling/arithmetic.h"
 #include "extension/server.h"
+#include "extension/tallies.h"
 #include "storage/disk/pool.h"
 
 /* Rounds times resources that one look at the ledger may span; each takes 8 bytes, twice. */
@@ -85,7 +86,7 @@ Datum reel_first_fit(PG_FUNCTION_ARGS)
     }
     check_span(since, until, resource_count);
 
-    fit = timeline_first_fit(&backend_workspace, wanted, demands_from(PG_GETARG_ARRAYTYPE_P(1)),
+    fit = timeline_first_fit(&backend_workspace, wanted, booked_from(PG_GETARG_HEAPTUPLEHEADER(1)),
                              resources, resource_count, delays_from(fcinfo, since));
     return result_row(fcinfo,
                       (Datum[]){Int64GetDatum(fit.delay), Int32GetDatum(fit.resource),
@@ -93,9 +94,9 @@ Datum reel_first_fit(PG_FUNCTION_ARGS)
                       (bool[]){fit.delay == NO_DELAY_FITS, fit.missing == 0, fit.missing == 0});
 }
 
-static Datum peak_load(FunctionCallInfo fcinfo, const int32 *resources, int resource_count)
+static Datum peak_load(FunctionCallInfo fcinfo, Booked booked, const int32 *resources,
+                       int resource_count)
 {
-    Demands demands = demands_from(PG_GETARG_ARRAYTYPE_P(0));
     int64 since = PG_GETARG_INT64(2);
     int64 until = PG_GETARG_INT64(3);
     int64 peak = 0;
@@ -104,8 +105,7 @@ static Datum peak_load(FunctionCallInfo fcinfo, const int32 *resources, int reso
     check_span(since, until, 1);
     load = palloc0((until - since) * sizeof(int64));
     for (int i = 0; i < resource_count; i++)
-        if (demands_use(demands, resources[i]))
-            timeline_add(&backend_workspace, demands, resources[i], since, until - since, load);
+        timeline_add_booked(&backend_workspace, booked, resources[i], since, until - since, load);
     for (int64 i = 0; i < until - since; i++)
         peak = Max(peak, load[i]);
     PG_RETURN_INT64(peak);
@@ -113,15 +113,18 @@ static Datum peak_load(FunctionCallInfo fcinfo, const int32 *resources, int reso
 
 Datum reel_peak_load(PG_FUNCTION_ARGS)
 {
-    return peak_load(fcinfo, (int32[]){PG_GETARG_INT32(1)}, 1);
+    return peak_load(fcinfo, booked_from(PG_GETARG_HEAPTUPLEHEADER(0)),
+                     (int32[]){PG_GETARG_INT32(1)}, 1);
 }
 
 Datum reel_peak_total_load(PG_FUNCTION_ARGS)
 {
+    Demands demands = demands_from(PG_GETARG_ARRAYTYPE_P(0));
     int count;
     const int32 *resources = int32_elements(PG_GETARG_ARRAYTYPE_P(1), &count);
 
-    return peak_load(fcinfo, resources, count);
+    return peak_load(fcinfo, (Booked){.demands = demands}, resources,
+                     demands.count > 0 ? count : 0);
 }
 
 Datum reel_last_overload(PG_FUNCTION_ARGS)
@@ -143,7 +146,7 @@ Datum reel_last_overload(PG_FUNCTION_ARGS)
                 errmsg("the rounds must be a bounded range that is not empty"));
 
     overload = timeline_last_overload(
-        &backend_workspace, wanted, demands_from(PG_GETARG_ARRAYTYPE_P(1)), resources,
+        &backend_workspace, wanted, booked_from(PG_GETARG_HEAPTUPLEHEADER(1)), resources,
         resource_count, DatumGetInt64(since.val), DatumGetInt64(until.val));
     empty = overload.missing == 0;
     return result_row(fcinfo,

@@ -121,13 +121,19 @@ CREATE TABLE reel.reservations (
     rounds int8range NOT NULL GENERATED ALWAYS AS (int8range(
         (demand).first_round,
         (demand).first_round + ((demand).runs - 1) * (demand).period
-            + ((demand).steps - 1) * (demand).stride + 1)) STORED
+            + ((demand).steps - 1) * (demand).stride + 1)) STORED,
+    is_tallied boolean NOT NULL GENERATED ALWAYS AS (
+        booking IS NOT NULL AND (demand).runs IS NOT NULL) STORED
 );
 CREATE INDEX ON reel.reservations (booking) WHERE booking IS NOT NULL;
 CREATE INDEX ON reel.reservations (airing) WHERE airing IS NOT NULL;
-CREATE INDEX ON reel.reservations USING gist (rounds);
+CREATE INDEX ON reel.reservations USING gist (rounds) WHERE NOT is_tallied;
+CREATE INDEX ON reel.reservations USING gist (rounds)
+    WHERE booking IS NOT NULL AND (demand).resources[1] > 0;
 COMMENT ON TABLE reel.reservations IS
     'What each lane, airing, channel and jukebox takes of disks, memory and the network.';
+COMMENT ON COLUMN reel.reservations.is_tallied IS
+    'False for those of programs, channels and jukeboxes, which admission reads one by one.';
 
 CREATE TABLE reel.ledger_lock (turn bigint NOT NULL);
 INSERT INTO reel.ledger_lock VALUES (0);
@@ -148,6 +154,7 @@ BEGIN
     PERFORM pg_advisory_xact_lock('reel.ledger_lock'::regclass::oid::int, 0);
     UPDATE reel.ledger_lock SET turn = turn + 1;
     PERFORM set_config('lock_timeout', usual_timeout, true);
+    PERFORM reel.catch_up_tallies();
     RETURN true;
 EXCEPTION WHEN lock_not_available THEN
     -- With no patience given, this was the session's own lock_timeout.
@@ -159,59 +166,6 @@ END
 $$;
 COMMENT ON FUNCTION reel.lock_ledger IS
     'Takes the turn to book, until the transaction ends. False if that takes longer than patience.';
-
--- They may begin only in a round r for which (r / stride) mod turns is the given turn.
-CREATE FUNCTION reel.first_fit(wanted reel.demand[], booked reel.demand[], resources int[],
-                               capacities bigint[], longest_delay bigint, stride int, turns int,
-                               turn int, OUT delay bigint, OUT resource int, OUT missing bigint)
-    IMMUTABLE STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_first_fit';
-COMMENT ON FUNCTION reel.first_fit IS
-    'The least delay in rounds at which finite demands fit, or NULL; and what they lack undelayed.';
-
-CREATE FUNCTION reel.peak_load(demands reel.demand[], resource int, since bigint, until bigint)
-    RETURNS bigint IMMUTABLE STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_peak_load';
-COMMENT ON FUNCTION reel.peak_load IS
-    'The most that demands take of a resource in one round, from since to just before until.';
-
-CREATE FUNCTION reel.peak_total_load(demands reel.demand[], resources int[], since bigint,
-                                     until bigint)
-    RETURNS bigint IMMUTABLE STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_peak_total_load';
-COMMENT ON FUNCTION reel.peak_total_load IS 'reel.peak_load of several resources together.';
-
-CREATE FUNCTION reel.last_overload(wanted reel.demand[], booked reel.demand[], resources int[],
-                                   capacities bigint[], rounds int8range,
-                                   OUT round bigint, OUT resource int, OUT missing bigint)
-    IMMUTABLE STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_last_overload';
-COMMENT ON FUNCTION reel.last_overload IS
-    'The last of some rounds in which the wanted demands do not fit, or NULL.';
-
-CREATE VIEW reel.capacities AS
-SELECT array_agg(id) AS resources, array_agg(capacity) AS amounts FROM reel.resources;
-COMMENT ON VIEW reel.capacities IS 'reel.resources as the arrays that the fitting functions take.';
-
-CREATE FUNCTION reel.booked(rounds int8range) RETURNS reel.demand[] STABLE LANGUAGE sql
-    RETURN ARRAY(SELECT r.demand FROM reel.reservations AS r WHERE r.rounds && booked.rounds);
-COMMENT ON FUNCTION reel.booked IS 'Every demand in the ledger that touches some rounds.';
-
-CREATE FUNCTION reel.find_room(wanted reel.demand[], longest_delay bigint, stride int DEFAULT 1,
-                               turns int DEFAULT 1, turn int DEFAULT 0,
-                               OUT delay bigint, OUT resource int, OUT missing bigint)
-    STABLE LANGUAGE plpgsql AS $$
-DECLARE
-    rounds int8range;
-BEGIN
-    SELECT int8range(min(w.first_round), max(w.first_round + (w.runs - 1) * w.period
-                                             + w.steps * w.stride) + longest_delay)
-    INTO rounds FROM unnest(wanted) AS w;
-
-    SELECT fit.* INTO delay, resource, missing
-    FROM reel.capacities AS c,
-         reel.first_fit(wanted, reel.booked(rounds), c.resources, c.amounts, longest_delay,
-                        stride, turns, turn) AS fit;
-END
-$$;
-COMMENT ON FUNCTION reel.find_room IS
-    'reel.first_fit against the ledger. Take reel.lock_ledger first.';
 
 -- Disks of one array may differ; a placement pays what its slowest one asks.
 CREATE FUNCTION reel.read_ns(volumes int[], bytes bigint, keeps_to_regions boolean DEFAULT false)

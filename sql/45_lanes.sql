@@ -16,7 +16,11 @@ CREATE TYPE reel.lane AS (
 COMMENT ON TYPE reel.lane IS 'For how long an on-demand stream is booked, and for what.';
 
 CREATE FUNCTION reel.lane_rounds(length interval, cycle int, spare interval) RETURNS bigint
-    IMMUTABLE PARALLEL SAFE LANGUAGE sql RETURN reel.rounds_in(length + spare) + 3 * cycle;
+    IMMUTABLE PARALLEL SAFE LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN reel.rounds_in(length + spare) + 3 * cycle;
+END
+$$;
 COMMENT ON FUNCTION reel.lane_rounds IS 'The clip, the time to spare, and waits for the rotation.';
 
 -- A stream that starts in mid-round keeps each unit for a round longer.
@@ -131,7 +135,7 @@ CREATE FUNCTION reel.lane_slot(placement bigint, cycle int, earliest bigint) RET
              LATERAL (SELECT CASE WHEN d.together THEN 1 ELSE cardinality(d.resources) END)
                  AS t (turns)
         WHERE r.booking IS NOT NULL AND r.rounds && int8range(earliest, earliest + cycle)
-          AND v.id = ANY (d.resources)) AS live
+          AND (r.demand).resources[1] > 0 AND v.id = ANY (d.resources)) AS live
     WHERE p.id = placement
 $$;
 COMMENT ON FUNCTION reel.lane_slot IS

@@ -47,7 +47,7 @@ DECLARE
     first_round bigint := greatest(reel.round_at(fits_at) - 1, reel.round_at(soonest));
     stride int;
     subcycles int;
-    booked reel.demand[];
+    booked reel.load;
     choice record;
     start reel.lane_start;
 BEGIN

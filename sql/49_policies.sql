@@ -61,9 +61,7 @@ BEGIN
       AND id IN (SELECT m.volume FROM reel.clusters AS m WHERE m.disk_array = array_name);
     RETURN greatest(0, budget - reel.peak_total_load(
         ARRAY(SELECT r.demand FROM reel.reservations AS r
-              LEFT JOIN reel.bookings AS b ON b.id = r.booking
-              WHERE r.rounds && int8range(since, since + $3)
-                AND (r.booking IS NULL OR b.channel IS NOT NULL)),
+              WHERE NOT r.is_tallied AND r.rounds && int8range(since, since + $3)),
         volumes, since, since + $3));
 END
 $$;
@@ -98,9 +96,10 @@ BEGIN
                 coalesce(q.length, (upper(r.rounds) - lower(r.rounds)) * reel.round_length()),
                 reel.disk_time_of(r.demand), coalesce((q.claim).shares, '{1}'))::reel.stay
         FROM reel.reservations AS r
-        JOIN reel.bookings AS b ON b.id = r.booking AND b.channel IS NULL
+        JOIN reel.bookings AS b ON b.id = r.booking
         LEFT JOIN reel.requests AS q ON q.id = b.request
-        WHERE r.rounds && during AND (r.demand).resources[1] = ANY (volumes));
+        WHERE r.is_tallied AND r.booking IS NOT NULL AND r.rounds && during
+          AND (r.demand).resources[1] > 0 AND (r.demand).resources[1] = ANY (volumes));
 END
 $$;
 COMMENT ON FUNCTION reel.stays_on IS 'What requests hold of an array in some rounds.';

@@ -144,7 +144,8 @@ CREATE FUNCTION reel.passing_overload(wanted reel.demand[], with_ended_airings b
     SELECT overload.*
     FROM stretches AS s, reel.capacities AS c,
          reel.last_overload(wanted,
-                            ARRAY(SELECT demand FROM ledger AS l WHERE l.rounds && s.rounds),
+                            (ARRAY(SELECT demand FROM ledger AS l WHERE l.rounds && s.rounds),
+                             '{}', '{}')::reel.load,
                             c.resources, c.amounts, s.rounds) AS overload
     WHERE overload.round IS NOT NULL
     ORDER BY overload.round DESC LIMIT 1

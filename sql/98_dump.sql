@@ -18,7 +18,7 @@ BEGIN
         SELECT oid FROM pg_class
         WHERE relnamespace = 'reel'::regnamespace AND relkind IN ('r', 'S')
           AND relname NOT IN ('ledger_lock', 'changed_bookings', 'edited_channels', 'profiles',
-                              'jukebox_plans')
+                              'jukebox_plans', 'tallies', 'untallied', 'untallied_id_seq')
     LOOP
         PERFORM pg_extension_config_dump(member, '');
     END LOOP;

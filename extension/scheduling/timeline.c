@@ -1,6 +1,7 @@
 #include <string.h>
 
 #include "extension/scheduling/arithmetic.h"
+#include "extension/scheduling/tally.h"
 #include "extension/scheduling/timeline.h"
 
 /* Most requests fit at once, so the first stretch of delays that is looked at is short. */
@@ -32,13 +33,13 @@ static int32_t turn_of(const Demand *demand, int32_t resource)
     return -1;
 }
 
-/* The steps, and the rounds, between two visits of a run to one resource. */
+/* The steps between two visits of a run to one resource. */
 static int64_t steps_a_turn(const Demand *demand)
 {
     return demand->together ? 1 : demand->resource_count;
 }
 
-static int64_t spacing_of(const Demand *demand)
+int64_t demand_spacing(const Demand *demand)
 {
     return steps_a_turn(demand) * demand->stride;
 }
@@ -50,7 +51,7 @@ static int64_t spacing_of(const Demand *demand)
 static void mark_visits(int64_t *changes, Stretch stretch, const Demand *demand, int64_t first,
                         int64_t count)
 {
-    int64_t spacing = spacing_of(demand);
+    int64_t spacing = demand_spacing(demand);
     int64_t rise = first - stretch.since;
     int64_t fall = saturating_add(rise, saturating_multiply(count, spacing));
 
@@ -87,6 +88,13 @@ static void mark_demand(const Workspace *workspace, int64_t *changes, Stretch st
         }
 }
 
+void timeline_mark(const Workspace *workspace, const Demand *demand, int32_t resource,
+                   int64_t since, int64_t round_count, int64_t *changes)
+{
+    mark_demand(workspace, changes, (Stretch){since, round_count}, demand,
+                turn_of(demand, resource));
+}
+
 /* The least spacing above a given one among the demands on a resource, or zero. */
 static int64_t next_spacing(Demands demands, int32_t resource, int64_t above)
 {
@@ -94,7 +102,7 @@ static int64_t next_spacing(Demands demands, int32_t resource, int64_t above)
 
     for (int32_t i = 0; i < demands.count; i++)
     {
-        int64_t spacing = spacing_of(&demands.items[i]);
+        int64_t spacing = demand_spacing(&demands.items[i]);
 
         if (spacing > above && (least == 0 || spacing < least) &&
             turn_of(&demands.items[i], resource) >= 0)
@@ -115,7 +123,7 @@ void timeline_add(const Workspace *workspace, Demands demands, int32_t resource,
         for (int32_t i = 0; i < demands.count; i++)
         {
             const Demand *demand = &demands.items[i];
-            int32_t turn = spacing_of(demand) == spacing ? turn_of(demand, resource) : -1;
+            int32_t turn = demand_spacing(demand) == spacing ? turn_of(demand, resource) : -1;
 
             if (turn >= 0)
                 mark_demand(workspace, changes, (Stretch){since, round_count}, demand, turn);
@@ -128,6 +136,15 @@ void timeline_add(const Workspace *workspace, Demands demands, int32_t resource,
         }
     }
     workspace->release(changes);
+}
+
+void timeline_add_booked(const Workspace *workspace, Booked booked, int32_t resource, int64_t since,
+                         int64_t round_count, int64_t *load)
+{
+    timeline_add(workspace, booked.demands, resource, since, round_count, load);
+    for (int32_t i = 0; i < booked.tally_count; i++)
+        if (booked.tallies[i].resource == resource)
+            tally_add(&booked.tallies[i], since, round_count, load);
 }
 
 /* The loads of several resources over one stretch, each resource's rounds together. */
@@ -153,15 +170,15 @@ typedef struct Search
     Loads booked;
 } Search;
 
-static Loads sum_loads(const Search *search, Demands demands, Stretch stretch)
+static Loads sum_loads(const Search *search, Booked booked, Stretch stretch)
 {
     Loads loads = {
         WORKSPACE_ARRAY(search->workspace, int64_t, search->resource_count * stretch.round_count),
         stretch};
 
     for (int32_t i = 0; i < search->resource_count; i++)
-        timeline_add(search->workspace, demands, search->resources[i].id, stretch.since,
-                     stretch.round_count, loads.cells + i * stretch.round_count);
+        timeline_add_booked(search->workspace, booked, search->resources[i].id, stretch.since,
+                            stretch.round_count, loads.cells + i * stretch.round_count);
     return loads;
 }
 
@@ -242,7 +259,7 @@ static Stretch stretch_of(Demands demands)
     return (Stretch){since, until - since};
 }
 
-Fit timeline_first_fit(const Workspace *workspace, Demands wanted, Demands booked,
+Fit timeline_first_fit(const Workspace *workspace, Demands wanted, Booked booked,
                        const Resource *resources, int32_t resource_count, Delays delays)
 {
     Search search = {
@@ -251,11 +268,11 @@ Fit timeline_first_fit(const Workspace *workspace, Demands wanted, Demands booke
     Fit fit = {.delay = NO_DELAY_FITS};
 
     /* Delays a whole rotation apart visit the same disks, so they tend to clash in one place. */
-    int64_t phases = min64(spacing_of(&wanted.items[0]), REMEMBERED_CLASHES);
+    int64_t phases = min64(demand_spacing(&wanted.items[0]), REMEMBERED_CLASHES);
     Clash clashes[REMEMBERED_CLASHES] = {0};
     int64_t delay = 0;
 
-    search.wanted = sum_loads(&search, wanted, span);
+    search.wanted = sum_loads(&search, (Booked){.demands = wanted}, span);
     while (delay <= delays.longest && fit.delay == NO_DELAY_FITS)
     {
         int64_t until =
@@ -282,7 +299,7 @@ Fit timeline_first_fit(const Workspace *workspace, Demands wanted, Demands booke
     return fit;
 }
 
-Overload timeline_last_overload(const Workspace *workspace, Demands wanted, Demands booked,
+Overload timeline_last_overload(const Workspace *workspace, Demands wanted, Booked booked,
                                 const Resource *resources, int32_t resource_count, int64_t since,
                                 int64_t until)
 {
@@ -295,7 +312,8 @@ Overload timeline_last_overload(const Workspace *workspace, Demands wanted, Dema
         int64_t round_count = min64(until - since, LATER_DELAYS);
         Clash clash;
 
-        search.wanted = sum_loads(&search, wanted, (Stretch){until - round_count, round_count});
+        search.wanted = sum_loads(&search, (Booked){.demands = wanted},
+                                  (Stretch){until - round_count, round_count});
         search.booked = sum_loads(&search, booked, search.wanted.stretch);
         if (find_clash(&search, 0, &clash))
             overload =

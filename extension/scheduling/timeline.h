@@ -19,6 +19,16 @@ typedef struct Demands
     int32_t count;
 } Demands;
 
+typedef struct Tally Tally;
+
+/* What is booked: some demands one by one, and others summed as tally.h describes. */
+typedef struct Booked
+{
+    Demands demands;
+    const Tally *tallies;
+    int32_t tally_count;
+} Booked;
+
 typedef struct Resource
 {
     int32_t id;
@@ -56,20 +66,32 @@ typedef struct Overload
 /* The round after a finite demand's last, or FOREVER if that is beyond counting. */
 int64_t demand_end(const Demand *demand);
 
+/* The rounds between two visits of a run to one resource. */
+int64_t demand_spacing(const Demand *demand);
+
+/*
+ * Adds to changes[i] how much more a demand takes of one of its resources in round since + i than
+ * one spacing earlier, counting nothing before `since`.
+ */
+void timeline_mark(const Workspace *workspace, const Demand *demand, int32_t resource,
+                   int64_t since, int64_t round_count, int64_t *changes);
+
 /* Adds to load[i] what the demands take of a resource in round since + i. */
 void timeline_add(const Workspace *workspace, Demands demands, int32_t resource, int64_t since,
                   int64_t round_count, int64_t *load);
+void timeline_add_booked(const Workspace *workspace, Booked booked, int32_t resource, int64_t since,
+                         int64_t round_count, int64_t *load);
 
 /*
  * The least of some delays after which the wanted demands fit beside the booked ones in
  * every round. `resources` are those that the wanted demands use. Memory grows with their number
  * times the rounds that the wanted demands span, and not with the longest delay.
  */
-Fit timeline_first_fit(const Workspace *workspace, Demands wanted, Demands booked,
+Fit timeline_first_fit(const Workspace *workspace, Demands wanted, Booked booked,
                        const Resource *resources, int32_t resource_count, Delays delays);
 
 /* The last round from `since` to just before `until` in which the wanted demands do not fit. */
-Overload timeline_last_overload(const Workspace *workspace, Demands wanted, Demands booked,
+Overload timeline_last_overload(const Workspace *workspace, Demands wanted, Booked booked,
                                 const Resource *resources, int32_t resource_count, int64_t since,
                                 int64_t until);
 

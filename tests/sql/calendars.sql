@@ -57,7 +57,7 @@ BEGIN
          p.breaks_rotation, p.peak_rate, p.rounds, p.cluster_size;
     envelope := ARRAY(SELECT d FROM reel.calendar_demands(p, terms, reel.round_at('2031-01-01')) AS d);
     RETURN (
-        SELECT count(*) FILTER (WHERE reads * 1000000 > reel.peak_load(envelope, disk, round, round + 1))
+        SELECT count(*) FILTER (WHERE reads * 1000000 > reel.peak_total_load(envelope, ARRAY[disk], round, round + 1))
                - (count(*) = 0)::int
         FROM (SELECT extract(epoch FROM start)::bigint - 1 + unit AS round, unit % disks + 1 AS disk,
                      count(*) AS reads

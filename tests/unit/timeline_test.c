@@ -1,6 +1,7 @@
 /* The timeline against a replay of demands, step by step, as demand.h defines them. */
 #include <string.h>
 
+#include "extension/scheduling/tally.h"
 #include "extension/scheduling/timeline.h"
 #include "storage/disk/model.h"
 #include "tests/unit/scheduling_support.h"
@@ -80,6 +81,64 @@ static void loads_are_those_of_a_replay(void **state)
     }
 }
 
+#define MOST_TALLIES (2 * RESOURCES * 2 * MOST_DEMANDS)
+
+typedef struct Book
+{
+    Tally tallies[MOST_TALLIES];
+    int64_t changes[MOST_TALLIES][TALLY_ROUNDS];
+    int32_t count;
+} Book;
+
+static void enter(const Tally *tally, void *context)
+{
+    Book *book = context;
+    Tally *known = book->tallies;
+
+    while (known < book->tallies + book->count &&
+           (known->page != tally->page || known->resource != tally->resource ||
+            known->spacing != tally->spacing))
+        known++;
+    if (known == book->tallies + book->count)
+        *known =
+            (Tally){tally->page, tally->resource, tally->spacing, book->changes[book->count++], 0};
+    known->change_count = tally_merge(known, tally, book->changes[known - book->tallies]);
+}
+
+static void tallies_give_the_load_of_what_is_not_released(void **state)
+{
+    static Book book;
+
+    for (int trial = 0; trial < 300; trial++)
+    {
+        int32_t released = (int32_t)roll(0, MOST_DEMANDS);
+        int64_t since = roll(300, 600);
+        int64_t count = roll(1, 300);
+        Drawn drawn;
+        Replay replay;
+
+        draw(&drawn, MOST_DEMANDS, false);
+        for (int32_t i = 0; i < MOST_DEMANDS; i++)
+            drawn.items[i].first_round += TALLY_ROUNDS - 60;
+        replay_all(&replay, (Demands){drawn.items + released, MOST_DEMANDS - released});
+
+        book.count = 0;
+        tally_demands(&test_workspace, drawn.demands, enter, &book);
+        for (int32_t i = 0; i < released; i++)
+            drawn.items[i].amount *= -1;
+        tally_demands(&test_workspace, (Demands){drawn.items, released}, enter, &book);
+
+        for (int32_t resource = 0; resource < RESOURCES; resource++)
+        {
+            int64_t load[HORIZON] = {0};
+
+            timeline_add_booked(&test_workspace, (Booked){{NULL, 0}, book.tallies, book.count},
+                                resource, since, count, load);
+            assert_memory_equal(load, replay.load[resource] + since, count * sizeof(int64_t));
+        }
+    }
+}
+
 static void a_demand_ends_after_its_last_step(void **state)
 {
     for (int trial = 0; trial < 200; trial++)
@@ -150,8 +209,8 @@ static void the_first_fit_is_the_least_delay_that_works(void **state)
         for (int32_t i = 0; i < RESOURCES; i++)
             resources[i] = (Resource){i, roll(12, 35)};
 
-        fit = timeline_first_fit(&test_workspace, wanted.demands, booked.demands, resources,
-                                 RESOURCES, delays);
+        fit = timeline_first_fit(&test_workspace, wanted.demands,
+                                 (Booked){.demands = booked.demands}, resources, RESOURCES, delays);
         assert_int_equal(fit.delay, try_every_delay(&wanted_load, &booked_load, resources, delays));
         assert_true(delays.cycle > 1 || (fit.missing == 0) == (fit.delay == 0));
         assert_int_equal(fit.missing,
@@ -173,8 +232,8 @@ static int streams_on_the_papers_disk(int64_t rate)
     int32_t count = 0;
 
     while (count < COUNT_OF(booked) &&
-           timeline_first_fit(&test_workspace, (Demands){&stream, 1}, (Demands){booked, count},
-                              &disk, 1, delays_up_to(0))
+           timeline_first_fit(&test_workspace, (Demands){&stream, 1},
+                              (Booked){.demands = {booked, count}}, &disk, 1, delays_up_to(0))
                    .delay == 0)
         booked[count++] = stream;
     return count;
@@ -199,6 +258,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         scheduling_test(loads_are_those_of_a_replay),
+        scheduling_test(tallies_give_the_load_of_what_is_not_released),
         scheduling_test(a_demand_ends_after_its_last_step),
         scheduling_test(the_first_fit_is_the_least_delay_that_works),
         scheduling_test(a_disk_takes_the_streams_that_equation_1_gives),
