@@ -19,6 +19,9 @@
 #define IDLE_MS 2000
 #define RETRY_MS 250
 
+/* In a rush of commits, each pass takes many at once and leaves the CPU to those who book. */
+#define LEAST_PASS_MS 20
+
 static Oid known_extension = InvalidOid;
 static Link *streamer_link;
 
@@ -173,6 +176,7 @@ void reel_conductor_main(Datum argument)
     for (;;)
     {
         uint64 commits_seen = shared_commit_count();
+        TimestampTz next_pass = TimestampTzPlusMilliseconds(GetCurrentTimestamp(), LEAST_PASS_MS);
         bool handed_over = worker_transact(hand_over);
         bool written_back = write_back();
 
@@ -180,5 +184,7 @@ void reel_conductor_main(Datum argument)
             (void)worker_transact(tend_sharing);
         worker_sleep(handed_over || streamer_link != NULL ? 0 : RETRY_MS);
         wait_for_news(commits_seen, handed_over && written_back ? idle_ms() : RETRY_MS);
+        worker_pause(
+            Min(TimestampDifferenceMilliseconds(GetCurrentTimestamp(), next_pass), LEAST_PASS_MS));
     }
 }

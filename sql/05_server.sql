@@ -29,8 +29,11 @@ CREATE FUNCTION reel.start_from(start bigint, period bigint, round bigint) RETUR
 COMMENT ON FUNCTION reel.start_from IS 'The first round from one on that is in phase with a start.';
 
 -- The margin lets a commit that follows at once reach the streamer before the round begins.
-CREATE FUNCTION reel.first_bookable_round() RETURNS bigint
-    LANGUAGE sql RETURN reel.round_at(clock_timestamp() + interval '100 ms') + 1;
+CREATE FUNCTION reel.first_bookable_round() RETURNS bigint LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN reel.round_at(clock_timestamp() + interval '100 ms') + 1;
+END
+$$;
 COMMENT ON FUNCTION reel.first_bookable_round IS 'The first round in which a new booking can read.';
 
 CREATE FUNCTION reel.base_url() RETURNS text
@@ -58,10 +61,18 @@ CREATE FUNCTION reel.wake_workers() RETURNS trigger
     LANGUAGE C AS 'MODULE_PATHNAME', 'reel_wake_workers';
 COMMENT ON FUNCTION reel.wake_workers IS 'Wakes the conductor and the mover at commit.';
 
-CREATE FUNCTION reel.microseconds(span interval) RETURNS bigint IMMUTABLE STRICT LANGUAGE sql
+CREATE FUNCTION reel.microseconds(span interval) RETURNS bigint
+    IMMUTABLE STRICT LANGUAGE plpgsql AS $$
+BEGIN
     RETURN extract(epoch FROM span) * 1000000;
+END
+$$;
 COMMENT ON FUNCTION reel.microseconds(interval) IS 'A span as the streamer counts it.';
 
-CREATE FUNCTION reel.microseconds(instant timestamptz) RETURNS bigint IMMUTABLE STRICT LANGUAGE sql
+CREATE FUNCTION reel.microseconds(instant timestamptz) RETURNS bigint
+    IMMUTABLE STRICT LANGUAGE plpgsql AS $$
+BEGIN
     RETURN least(extract(epoch FROM instant) * 1000000, 2::numeric ^ 62);
+END
+$$;
 COMMENT ON FUNCTION reel.microseconds(timestamptz) IS 'An instant as the streamer counts it.';

@@ -26,9 +26,11 @@ CREATE TRIGGER wake_workers AFTER INSERT ON reel.unnumbered_events
     EXECUTE FUNCTION reel.wake_workers();
 
 CREATE FUNCTION reel.announce(event text, id bigint, detail jsonb DEFAULT '{}') RETURNS void
-    LANGUAGE sql AS $$
+    LANGUAGE plpgsql AS $$
+BEGIN
     INSERT INTO reel.unnumbered_events (event, id, detail)
-    VALUES (event, id, jsonb_strip_nulls(detail))
+    VALUES (event, id, jsonb_strip_nulls(detail));
+END
 $$;
 COMMENT ON FUNCTION reel.announce IS 'Raises an event, which is heard if the transaction commits.';
 

@@ -2,8 +2,11 @@
 -- The choices for an array that can keep the promise, and the clusters that its disks form.
 
 CREATE FUNCTION reel.turns(technique reel.technique, regions int) RETURNS int
-    IMMUTABLE PARALLEL SAFE LANGUAGE sql
+    IMMUTABLE PARALLEL SAFE LANGUAGE plpgsql AS $$
+BEGIN
     RETURN regions * CASE WHEN technique = 'rebeca' AND regions > 2 THEN 2 ELSE 1 END;
+END
+$$;
 COMMENT ON FUNCTION reel.turns IS 'The rounds of an array after which its regions repeat.';
 
 /*

@@ -156,10 +156,14 @@ JOIN reel.placements AS p ON p.rendition = r.id AND p.is_whole
 ORDER BY c.name, r.is_original, p.rendition, p.breaks_rotation, p.id DESC;
 COMMENT ON VIEW reel.current_placements IS 'The placement of each rendition that new requests use.';
 
-CREATE FUNCTION reel.placement_of(rendition bigint) RETURNS bigint STABLE STRICT LANGUAGE sql
+CREATE FUNCTION reel.placement_of(rendition bigint) RETURNS bigint
+    STABLE STRICT LANGUAGE plpgsql AS $$
+BEGIN
     RETURN (SELECT p.id FROM reel.placements AS p
             WHERE p.rendition = placement_of.rendition AND p.is_whole
             ORDER BY p.breaks_rotation, p.id DESC LIMIT 1);
+END
+$$;
 COMMENT ON FUNCTION reel.placement_of IS
     'The one that reel.current_placements has for a rendition. NULL if it is only in a jukebox.';
 

@@ -212,6 +212,8 @@ CREATE FUNCTION reel.request(clip text, start_at timestamptz DEFAULT NULL,
     RETURNS reel.requests LANGUAGE plpgsql AS $$
 DECLARE
     asked reel.requests := reel.new_request(start_at, deadline, confirm_within, pause_budget);
+    held reel.clips;
+    placement bigint;
 BEGIN
     asked.clip := (reel.find_clip(clip)).name;
     IF NOT reel.lock_ledger(confirm_within) THEN
@@ -220,11 +222,13 @@ BEGIN
 
     -- The clip may have been deleted during the wait. From here on, it cannot be.
     PERFORM FROM reel.clips AS c WHERE c.name = asked.clip FOR KEY SHARE;
-    IF NOT reel.is_on_disks(asked.clip) THEN
+    held := reel.find_clip(clip);
+    SELECT reel.placement_of(r.id) INTO placement FROM reel.renditions AS r
+    WHERE r.clip = held.id AND r.is_original;
+    IF placement IS NULL THEN
         RETURN reel.recall_clip(asked, confirm_within);
     END IF;
-    RETURN reel.admit_clip(asked, (SELECT p.id FROM reel.current_placements AS p
-                                   WHERE p.clip = asked.clip AND p.is_original), confirm_within);
+    RETURN reel.admit_clip(asked, placement, held.length, confirm_within);
 END
 $$;
 COMMENT ON FUNCTION reel.request(text, timestamptz, timestamptz, interval, interval) IS

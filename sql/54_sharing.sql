@@ -349,15 +349,17 @@ $$;
 COMMENT ON FUNCTION reel.start_batch IS 'Answers the first batch of a clip, if its time has come.';
 
 -- A shared read cannot wait for a pause, so one who asks for a budget gets a lane.
-CREATE FUNCTION reel.admit_clip(asked reel.requests, placement bigint, confirm_within interval)
+CREATE FUNCTION reel.admit_clip(asked reel.requests, placement bigint, length interval,
+                                confirm_within interval)
     RETURNS reel.requests LANGUAGE plpgsql AS $$
 DECLARE
-    p reel.placement_facts := (SELECT f FROM reel.placement_facts AS f WHERE f.id = placement);
     terms reel.sharing_terms := reel.terms_of_sharing(placement);
+    p reel.placement_facts;
 BEGIN
     IF terms.leeway IS NULL OR asked.pause_budget IS NOT NULL THEN
-        RETURN reel.admit_alone(asked, p);
+        RETURN reel.admit(asked, ARRAY[(placement, NULL, NULL)::reel.lane_part], length);
     END IF;
+    SELECT * INTO p FROM reel.placement_facts AS f WHERE f.id = placement;
     asked.grace_time := least(asked.grace_time, terms.leeway);
     PERFORM reel.prepare_to_merge(p.clip, terms);
     IF asked.start_at IS NOT NULL THEN

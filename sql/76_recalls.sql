@@ -232,13 +232,6 @@ COMMENT ON FUNCTION reel.cancel_recall IS
 
 -- For viewers.
 
-CREATE FUNCTION reel.is_on_disks(clip text) RETURNS boolean STABLE LANGUAGE plpgsql AS $$
-BEGIN
-    RETURN (reel.cut_of_original((reel.find_clip(clip)).id)).placement IS NOT NULL;
-END
-$$;
-COMMENT ON FUNCTION reel.is_on_disks IS 'False if a clip''s original would have to be staged.';
-
 CREATE FUNCTION reel.needs_jukebox(request_id bigint, renditions bigint[]) RETURNS boolean
     STABLE LANGUAGE plpgsql AS $$
 BEGIN

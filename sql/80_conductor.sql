@@ -17,6 +17,7 @@ CREATE TYPE reel.booked_part AS (
 );
 COMMENT ON TYPE reel.booked_part IS 'A part of a booking, as the conductor hands it over.';
 
+-- It runs after every commit, mostly for a row or two. So it is planned once, to go by the indexes.
 CREATE FUNCTION reel.bookings_to_hand_over(everything boolean)
     RETURNS TABLE (booking bigint, kind int, subject bigint, parts reel.booked_part[],
                    first_round bigint, memory bigint, peak_rate bigint, token text, rounds bigint,
@@ -26,7 +27,8 @@ CREATE FUNCTION reel.bookings_to_hand_over(everything boolean)
                    reads int, longest_segment_us bigint, blank_index bytea, blank bytea,
                    shares boolean, reads_from bigint, first_unit int, end_unit int,
                    kept_rounds int, whole_until bigint)
-    LANGUAGE plpgsql AS $$
+    SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET enable_hashjoin = off
+    SET enable_mergejoin = off SET jit = off LANGUAGE plpgsql AS $$
 BEGIN
     RETURN QUERY
     WITH taken AS (DELETE FROM reel.changed_bookings AS n RETURNING n.booking AS id),
