@@ -133,7 +133,8 @@ subtest 'PBP' => sub {
 
     start_afresh('pbp_f1');
     configure('admission_window = 8');
-    accepted($_, 1, 60) for ('short') x 8, ('long', 'short', 'long', 'long') x 2;
+    accepted('short', 8, 60);
+    accepted($_, 1, 60) for qw(long short long long) x 2;
     accepted('long', 1, 60);
     is_deeply(partitions(), ['- 20 25 0', '20 - 75 0'], 'without any, the last requests decide');
     is(accepted('short', 3), 3, 'a quarter holds two, but the window moves on with each');
