@@ -11,6 +11,7 @@ typedef struct Settings
     int buffer_pool_kb;
     int staging_buffer_kb;
     double network_rate;
+    int streamer_threads;
     char *import_directory;
     int grace_seconds;
 } Settings;

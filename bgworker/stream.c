@@ -5,8 +5,9 @@
 #include "bgworker/settings.h"
 #include "storage/disk/pool.h"
 
-/* Streams are released one after another over the first quarter of a round, not all at once. */
-#define STAGGER_STEP_US 500
+/* Streams are released over the first quarter of a round, a few for each time that it wakes. */
+#define STAGGER_STREAMS 10
+#define STAGGER_STEP_US 5000
 #define STAGGER_SPAN_US (ROUND_US / 4)
 
 typedef struct HeldUnit
@@ -69,7 +70,8 @@ Stream *stream_open(const Script *script, const Booking *booking, int64 starts_u
                                     .starts_us = starts_us,
                                     .late_units = booking->late_units};
     stream->next_round = script == NULL ? 0 : script->parts[0].time_us / ROUND_US;
-    stream->stagger_us = (int32)(stream_count++ * STAGGER_STEP_US % STAGGER_SPAN_US);
+    stream->stagger_us =
+        (int32)(stream_count++ / STAGGER_STREAMS * STAGGER_STEP_US % STAGGER_SPAN_US);
     stream->timer = loop_new_event(-1, 0, on_timer, stream);
     dlist_init(&stream->units);
     dlist_init(&stream->outlets);
@@ -509,6 +511,24 @@ int stream_parts(const Stream *stream, int64 position, int64 end, struct iovec *
         position = until;
     }
     return count;
+}
+
+bool stream_lend(const Stream *stream, int64 position, int64 end)
+{
+    bool may_lend = true;
+
+    /* A live window is a ring, which is written over. */
+    if (stream->live != NULL)
+        return false;
+    while (position < end)
+    {
+        const HeldUnit *held = held_unit_at(stream, position);
+        int64 until = Min(end, held->offset + held->size);
+
+        may_lend &= buffer_lend(held->buffer, until - position);
+        position = until;
+    }
+    return may_lend;
 }
 
 static bool release_next_round(Stream *stream, int64 now_us)

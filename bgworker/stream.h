@@ -130,6 +130,9 @@ void stream_count_late(Stream *stream, int64 units);
 /* Describes released bytes in at most `most` parts, and gives the number of parts. */
 int stream_parts(const Stream *stream, int64 position, int64 end, struct iovec *parts, int most);
 
+/* buffer_lend(), for released bytes. */
+bool stream_lend(const Stream *stream, int64 position, int64 end);
+
 /* Whether reel.network_rate has room for one more viewer. Each stream has booked its first. */
 bool stream_has_bandwidth_for_viewer(const Stream *stream);
 

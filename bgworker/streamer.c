@@ -15,6 +15,7 @@
 
 #include "bgworker/channel.h"
 #include "bgworker/delivery/http.h"
+#include "bgworker/delivery/viewer.h"
 #include "bgworker/lane.h"
 #include "bgworker/loop.h"
 #include "bgworker/plans.h"
@@ -145,6 +146,7 @@ void reel_streamer_main(Datum argument)
 
     disks_init(streamer_doorbell());
     streams_init();
+    viewers_init();
     plans_init();
     transfers_recover();
     http_start();

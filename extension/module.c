@@ -8,6 +8,7 @@
 #include "bgworker/settings.h"
 #include "bgworker/workers.h"
 #include "extension/converting.h"
+#include "storage/writers.h"
 
 PG_MODULE_MAGIC;
 
@@ -44,6 +45,9 @@ static void define_settings(void)
                             PGC_POSTMASTER, GUC_UNIT_KB, NULL, NULL, NULL);
     DefineCustomRealVariable("reel.network_rate", "The bits a second that streams may book.", NULL,
                              &settings.network_rate, 1e9, 1, 1e13, PGC_SIGHUP, 0, NULL, NULL, NULL);
+    DefineCustomIntVariable("reel.streamer_threads", "The threads that send to viewers.", NULL,
+                            &settings.streamer_threads, 1, 1, MOST_WRITERS, PGC_POSTMASTER, 0, NULL,
+                            NULL, NULL);
     DefineCustomStringVariable("reel.import_directory", "The folder that clips are ingested from.",
                                "Relative paths begin there. Other files need pg_read_server_files.",
                                &settings.import_directory, "", PGC_SIGHUP, GUC_SUPERUSER_ONLY, NULL,

@@ -10,8 +10,14 @@
 #include "bgworker/delivery/viewer.h"
 #include "bgworker/loop.h"
 #include "bgworker/outlet.h"
+#include "bgworker/settings.h"
+#include "storage/writers.h"
 
-#define MOST_PARTS 128
+/* The loop gets a turn after each batch, so a crowd delays no timer and no newcomer for long. */
+#define BATCH_VIEWERS 128
+
+/* Below this, a copy is cheaper than the further system calls. */
+#define LEAST_LENT_BYTES (48 * 1024)
 
 /*
  * A chunk is `opening`, then `body_left` bytes of the stream, then `closing`; each shrinks as it is
@@ -22,6 +28,8 @@ typedef struct Viewer
     Outlet outlet;
     Client client;
     struct event *writable;
+    bool is_queued;
+    dlist_node queue_node;
     bool chunked;
     char size_line[24];
     struct iovec opening;
@@ -29,10 +37,24 @@ typedef struct Viewer
     struct iovec closing;
 } Viewer;
 
+/* What one write offers a viewer. */
+typedef struct Offer
+{
+    Viewer *viewer;
+    int64 body_size;
+    size_t size;
+} Offer;
+
+static Writers *writers;
+static dlist_head queue = DLIST_STATIC_INIT(queue);
+static struct event *queue_timer;
+
 static void forget(void *owner)
 {
     Viewer *viewer = owner;
 
+    if (viewer->is_queued)
+        dlist_delete(&viewer->queue_node);
     stream_detach(&viewer->outlet);
     event_free(viewer->writable);
     pfree(viewer);
@@ -73,40 +95,29 @@ static void begin_chunk(Viewer *viewer)
     viewer->closing = (struct iovec){line_end, strlen(line_end)};
 }
 
-static int64 consume(struct iovec *part, int64 bytes)
+/* Its size is zero if the stream has more to read first; then it will feed the viewer again. */
+static Offer make_offer(Viewer *viewer, Sending *sending)
 {
-    int64 taken = Min(bytes, (int64)part->iov_len);
+    Outlet *outlet = &viewer->outlet;
+    Offer offer = {.viewer = viewer};
+    int count;
 
-    part->iov_base = (char *)part->iov_base + taken;
-    part->iov_len -= taken;
-    return bytes - taken;
-}
+    if (chunk_is_sent(viewer))
+        begin_chunk(viewer);
+    count = outlet_parts(outlet, viewer->body_left, sending->parts + 1, MOST_BODY_PARTS);
+    for (int i = 1; i <= count; i++)
+        offer.body_size += (int64)sending->parts[i].iov_len;
 
-/* The bytes of the chunk that the socket took, or -1 with errno set. */
-static ssize_t write_chunk(Viewer *viewer)
-{
-    struct iovec parts[MOST_PARTS + 2] = {viewer->opening};
-    int count = 1 + outlet_parts(&viewer->outlet, viewer->body_left, parts + 1, MOST_PARTS);
-    int64 body = 0;
-    ssize_t sent;
-
-    for (int i = 1; i < count; i++)
-        body += (int64)parts[i].iov_len;
-    if (body == viewer->body_left)
-        parts[count++] = viewer->closing;
-
-    sent = sendmsg(viewer->client.fd, &(struct msghdr){.msg_iov = parts, .msg_iovlen = count},
-                   MSG_NOSIGNAL);
-    if (sent > 0)
-    {
-        int64 rest = consume(&viewer->opening, sent);
-
-        body = Min(body, rest);
-        outlet_advance(&viewer->outlet, body);
-        viewer->body_left -= body;
-        consume(&viewer->closing, rest - body);
-    }
-    return sent;
+    sending->fd = viewer->client.fd;
+    sending->body_part_count = count;
+    sending->parts[0] = viewer->opening;
+    sending->parts[count + 1] =
+        offer.body_size == viewer->body_left ? viewer->closing : (struct iovec){0};
+    sending->lends_body =
+        offer.body_size >= LEAST_LENT_BYTES &&
+        stream_lend(outlet->stream, outlet->position, outlet->position + offer.body_size);
+    offer.size = viewer->opening.iov_len + offer.body_size + sending->parts[count + 1].iov_len;
+    return offer;
 }
 
 static bool headers_are_sent(const Viewer *viewer)
@@ -121,33 +132,68 @@ static void feed(Outlet *outlet)
 {
     Viewer *viewer = (Viewer *)outlet;
 
+    if (viewer->is_queued || event_pending(viewer->writable, EV_WRITE, NULL))
+        return;
     if (!headers_are_sent(viewer))
         event_add(viewer->writable, NULL);
-
-    while (!event_pending(viewer->writable, EV_WRITE, NULL))
+    else if (chunk_is_sent(viewer) && outlet->position == outlet->end)
+        finish(viewer);
+    else if (!chunk_is_sent(viewer) || outlet_available(outlet) > 0)
     {
-        ssize_t sent;
-
-        if (chunk_is_sent(viewer) && outlet->position == outlet->end)
-        {
-            finish(viewer);
-            return;
-        }
-        if (chunk_is_sent(viewer))
-            begin_chunk(viewer);
-
-        /* Nothing to send means that the stream has more to read, and will feed it again. */
-        sent = chunk_is_sent(viewer) ? 0 : write_chunk(viewer);
-        if (sent == 0)
-            return;
-        if (sent < 0 && errno == EAGAIN)
-            event_add(viewer->writable, NULL);
-        else if (sent < 0 && errno != EINTR)
-        {
-            drop(outlet);
-            return;
-        }
+        if (dlist_is_empty(&queue))
+            event_active(queue_timer, EV_TIMEOUT, 0);
+        dlist_push_tail(&queue, &viewer->queue_node);
+        viewer->is_queued = true;
     }
+}
+
+static void settle_offer(Offer offer, const Sending *sending)
+{
+    Viewer *viewer = offer.viewer;
+    int64 rest = (int64)part_consume(&viewer->opening, sending->sent);
+    int64 body = Min(offer.body_size, rest);
+
+    outlet_advance(&viewer->outlet, body);
+    viewer->body_left -= body;
+    (void)part_consume(&viewer->closing, rest - body);
+
+    if (sending->error != 0)
+        drop(&viewer->outlet);
+    else if (sending->sent < offer.size)
+        event_add(viewer->writable, NULL);
+    else
+        feed(&viewer->outlet);
+}
+
+static void send_batch(evutil_socket_t fd, short what, void *argument)
+{
+    static Sending sendings[BATCH_VIEWERS];
+    Offer offers[BATCH_VIEWERS];
+    int count = 0;
+
+    while (count < BATCH_VIEWERS && !dlist_is_empty(&queue))
+    {
+        Viewer *viewer = dlist_container(Viewer, queue_node, dlist_pop_head_node(&queue));
+
+        viewer->is_queued = false;
+        offers[count] = make_offer(viewer, &sendings[count]);
+        count += offers[count].size > 0;
+    }
+    writers_run(writers, sendings, count);
+    for (int i = 0; i < count; i++)
+        settle_offer(offers[i], &sendings[i]);
+    if (!dlist_is_empty(&queue))
+        loop_set_timer(queue_timer, 0);
+}
+
+void viewers_init(void)
+{
+    queue_timer = loop_new_event(-1, 0, send_batch, NULL);
+    writers = writers_start(settings.streamer_threads);
+    if (writers == NULL)
+        ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_RESOURCES),
+                errmsg("could not start the threads that send: %m"),
+                errhint("Lower reel.streamer_threads."));
 }
 
 static void on_writable(evutil_socket_t fd, short what, void *viewer)

@@ -1,6 +1,5 @@
 #define _GNU_SOURCE 1
 
-#include <signal.h>
 #include <stdlib.h>
 #include <sys/param.h>
 #include <time.h>
@@ -8,6 +7,7 @@
 #include "storage/disk/agenda.h"
 #include "storage/disk/owner.h"
 #include "storage/disk/sweep.h"
+#include "storage/thread.h"
 
 /* A batch is short, so that its first job is not long in coming back, nor its last in memory. */
 #define BATCHES_A_ROUND 50
@@ -213,14 +213,9 @@ static void *own_disk(void *argument)
 
 static bool start_thread(DiskOwner *owner)
 {
-    sigset_t all, before;
     pthread_t thread;
-    bool started;
+    bool started = thread_start(&thread, own_disk, owner);
 
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    started = pthread_create(&thread, NULL, own_disk, owner) == 0;
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
     if (started)
         pthread_detach(thread);
     return started;

@@ -5,9 +5,17 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <unistd.h>
 #include <xxhash.h>
 
+/* On x86, only these entry points choose the widest vectors that the processor has. */
+#if defined(__x86_64__) && __has_include(<xxh_x86dispatch.h>)
+#include <xxh_x86dispatch.h>
+#endif
+
 #include "storage/disk/pool.h"
+
+#define COPIES_BEFORE_LENDING 16
 
 struct Pool
 {
@@ -95,6 +103,37 @@ void buffer_occupy(PoolBuffer *buffer, int64_t offset, int64_t size)
     pthread_mutex_unlock(&pool->mutex);
 }
 
+/* A kernel's page must not hold two of the pool's. */
+static bool is_lent(const PoolBuffer *buffer)
+{
+    return getpagesize() <= PAGE_BYTES &&
+           buffer->sent_bytes > COPIES_BEFORE_LENDING * buffer->page_count * PAGE_BYTES;
+}
+
+bool buffer_lend(PoolBuffer *buffer, int64_t size)
+{
+    buffer->sent_bytes += size;
+    return is_lent(buffer);
+}
+
+/*
+ * No call tells when the kernel has done with a page: even acknowledged bytes may wait for a reader
+ * on this host. Unmapping leaves it the old page, and gives the pool a new one at the same address.
+ */
+static void exchange_pages(const PoolBuffer *buffer, int64_t end_page)
+{
+    for (int64_t i = buffer->first_page, run; i < end_page; i += run)
+    {
+        uint8_t *start = buffer->pages[i];
+
+        for (run = 1; start != NULL && i + run < end_page; run++)
+            if (buffer->pages[i + run] != start + run * PAGE_BYTES)
+                break;
+        if (start != NULL)
+            (void)madvise(start, run * PAGE_BYTES, MADV_DONTNEED);
+    }
+}
+
 void buffer_give_up(PoolBuffer *buffer, int64_t offset)
 {
     Pool *pool = buffer->pool;
@@ -102,6 +141,8 @@ void buffer_give_up(PoolBuffer *buffer, int64_t offset)
 
     if (end_page <= buffer->first_page)
         return;
+    if (is_lent(buffer))
+        exchange_pages(buffer, end_page);
 
     /* Backwards, so that neighbouring pages come out as neighbours again. */
     pthread_mutex_lock(&pool->mutex);

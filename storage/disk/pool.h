@@ -24,7 +24,8 @@ typedef struct PoolBuffer
     Pool *pool;
     int64_t first_page; /* those before it have been given up */
     int64_t page_count;
-    uint8_t *pages[]; /* NULL until occupied */
+    int64_t sent_bytes; /* as buffer_lend() was told of them */
+    uint8_t *pages[];   /* NULL until occupied */
 } PoolBuffer;
 
 static inline int64_t pages_for(int64_t bytes)
@@ -48,6 +49,13 @@ void buffer_occupy(PoolBuffer *buffer, int64_t offset, int64_t size);
 
 /* Returns the pages that end at or before an offset, for good. */
 void buffer_give_up(PoolBuffer *buffer, int64_t offset);
+
+/*
+ * Notes that some bytes of a buffer are about to be sent, and says whether the kernel may keep its
+ * pages instead of copying them. Such pages are exchanged for fresh ones as they are given up. That
+ * costs as much as many copies, so a buffer is lent only once it has been copied that often.
+ */
+bool buffer_lend(PoolBuffer *buffer, int64_t size);
 
 static inline int64_t buffer_promised_bytes(const PoolBuffer *buffer)
 {
