@@ -1,39 +1,14 @@
 #include "postgres.h"
 
+#include "bgworker/held_unit.h"
 #include "bgworker/loop.h"
 #include "bgworker/outlet.h"
 #include "bgworker/settings.h"
-#include "storage/disk/pool.h"
 
 /* Streams are released over the first quarter of a round, a few for each time that it wakes. */
 #define STAGGER_STREAMS 10
 #define STAGGER_STEP_US 5000
 #define STAGGER_SPAN_US (ROUND_US / 4)
-
-typedef struct HeldUnit
-{
-    dlist_node node;
-    Stream *stream;
-    Source *source;
-    int64 step;
-    int32 unit;
-    int64 skipped;
-    int64 offset;
-    int64 size;
-    bool spliced;
-    Splice splice;
-    PoolBuffer *buffer;
-    int64 due_us;
-    int pieces_unread;
-    int error;
-    bool ready;
-    bool late;
-    bool dropped; /* while a disk still had its buffer */
-
-    /* Units of other streams that wait to be copied from this one. */
-    struct HeldUnit *first_copy;
-    struct HeldUnit *next_copy;
-} HeldUnit;
 
 static Pool *pool;
 static dlist_head streams = DLIST_STATIC_INIT(streams);
@@ -98,9 +73,7 @@ static void free_if_idle(Stream *stream)
 static void free_unit(HeldUnit *held)
 {
     held->stream->figures.memory -= buffer_promised_bytes(held->buffer);
-    pool_return(held->buffer);
-    source_release(held->source);
-    pfree(held);
+    held_unit_free(held);
 }
 
 static void drop_steps(Stream *stream, int64 from, int64 until)
@@ -182,30 +155,15 @@ static void survey_units(Stream *stream)
         stream->failure[0] = '\0';
 }
 
-static bool is_intact(const HeldUnit *held)
-{
-    const Placement *placement = held->source->placement;
-    const Unit *unit = &placement->map.units[held->unit];
-
-    return placement->bytes != NULL || buffer_checksum(held->buffer, unit->size) == unit->checksum;
-}
-
-static void splice_record(const void *splice, uint8_t *packet)
-{
-    splice_packet(splice, packet);
-}
-
 static void accept_unit(HeldUnit *held)
 {
     Stream *stream = held->stream;
+    const char *fault = held_unit_prepare(held);
 
-    held->ready = held->error == 0 && is_intact(held);
+    held->ready = fault == NULL;
     if (!held->ready)
         snprintf(stream->failure, sizeof(stream->failure), "could not read unit %d: %s", held->unit,
-                 held->error != 0 ? volume_strerror(held->error) : "Its checksum is wrong");
-    else if (held->spliced)
-        buffer_edit(held->buffer, held->skipped, held->size, TS_PACKET_BYTES, splice_record,
-                    &held->splice);
+                 fault);
 
     /* A channel reads far enough ahead to put something else in the place of what fails. */
     if ((!held->ready && !stream->script->endless) || wall_clock_us() > held->due_us)
@@ -214,11 +172,10 @@ static void accept_unit(HeldUnit *held)
     release_and_feed(stream);
 }
 
-static void finish_unit(HeldUnit *held)
+static void on_arrival(HeldUnit *held)
 {
     Stream *stream = held->stream;
 
-    held->pieces_unread = 0;
     stream->reading_count--;
     if (held->dropped)
     {
@@ -229,86 +186,12 @@ static void finish_unit(HeldUnit *held)
         accept_unit(held);
 }
 
-static void copy_unit(HeldUnit *copy, const HeldUnit *original)
-{
-    copy->error = original->error;
-    if (copy->error == 0)
-        buffer_copy(copy->buffer, original->buffer, original->size);
-    finish_unit(copy);
-}
-
-static void finish_piece(HeldUnit *held, int error)
-{
-    if (error != 0)
-        held->error = error;
-    if (--held->pieces_unread > 0)
-        return;
-
-    while (held->first_copy != NULL)
-    {
-        HeldUnit *copy = held->first_copy;
-
-        held->first_copy = copy->next_copy;
-        copy_unit(copy, held);
-    }
-    finish_unit(held);
-}
-
-static void on_piece_read(DiskJob *job)
-{
-    finish_piece(job->context, job->error);
-    pfree(job);
-}
-
 /* The showings of a program share a slot, so that those which touch are still one read. */
 static int64 slot_of(const Stream *stream)
 {
     if (stream->figures.kind == BOOKING_SHARED_READ)
         return -stream->figures.subject;
     return stream->figures.kind == BOOKING_REQUEST ? stream->figures.subject : 0;
-}
-
-static void read_piece(HeldUnit *held, const Piece *piece, bool booked)
-{
-    Disk *disk = held->source->disks[piece->strip];
-    DiskJob *job = palloc(sizeof(DiskJob) + job_parts_for(piece->size) * sizeof(struct iovec));
-
-    *job = (DiskJob){.kind = JOB_READ,
-                     .start = piece->start,
-                     .size = piece->size,
-                     .needed_us = held->due_us - DUE_WITHIN_US,
-                     .slot = slot_of(held->stream),
-                     .buffer = held->buffer,
-                     .buffer_offset = piece->unit_offset,
-                     .done = on_piece_read,
-                     .context = held};
-    if (booked)
-        disk_add_to_sweep(disk, job);
-    else
-        disk_use_slack(disk, job);
-}
-
-static void read_unit(HeldUnit *held, bool booked)
-{
-    const Placement *placement = held->source->placement;
-    int piece_count = held->pieces_unread;
-
-    if (placement->bytes != NULL)
-    {
-        buffer_occupy(held->buffer, 0, placement->index.size);
-        buffer_write(held->buffer, 0, placement->bytes, placement->index.size);
-        finish_piece(held, 0);
-        return;
-    }
-    for (int i = 0; i < piece_count; i++)
-    {
-        Piece piece;
-
-        if (unit_map_piece(&placement->map, held->unit, i, &piece))
-            read_piece(held, &piece, booked);
-        else
-            finish_piece(held, ENXIO);
-    }
 }
 
 Step stream_next_step(const Stream *stream)
@@ -334,29 +217,15 @@ static HeldUnit *held_unit_at(const Stream *stream, int64 offset)
 /* NULL if the pool has no room. */
 static HeldUnit *hold_next(Stream *stream, int64 due_us)
 {
-    Step step = stream_next_step(stream);
-    PoolBuffer *buffer = pool_promise(pool, step_memory(step));
-    HeldUnit *held;
+    HeldUnit *held = held_unit_new(pool, stream_next_step(stream), due_us, on_arrival);
 
-    if (buffer == NULL)
+    if (held == NULL)
         return NULL;
-    held = palloc(sizeof(HeldUnit));
-    *held = (HeldUnit){.stream = stream,
-                       .source = source_hold(step.part->source),
-                       .step = stream->next_step++,
-                       .unit = step.unit,
-                       .skipped = step.skipped,
-                       .offset = step.offset,
-                       .size = step.size,
-                       .spliced = step.part->spliced,
-                       .splice = step.part->splice,
-                       .buffer = buffer,
-                       .due_us = due_us,
-                       .pieces_unread = step.part->map->geometry.cluster_size};
-    held->splice.near_us = step.unit * ROUND_US * step.part->map->geometry.stride;
+    held->stream = stream;
+    held->step = stream->next_step++;
     dlist_push_tail(&stream->units, &held->node);
     stream->reading_count++;
-    stream->figures.memory += buffer_promised_bytes(buffer);
+    stream->figures.memory += buffer_promised_bytes(held->buffer);
     return held;
 }
 
@@ -365,26 +234,17 @@ bool stream_read_next(Stream *stream, int64 due_us, bool booked)
     HeldUnit *held = hold_next(stream, due_us);
 
     if (held != NULL)
-        read_unit(held, booked);
+        held_unit_read(held, slot_of(stream), booked);
     return held != NULL;
 }
 
 bool stream_copy_next(Stream *stream, const Stream *whole, int64 due_us)
 {
     HeldUnit *copy = hold_next(stream, due_us);
-    HeldUnit *original;
 
-    if (copy == NULL)
-        return false;
-    original = held_unit_at(whole, script_step(whole->script, copy->unit).offset);
-    if (original->pieces_unread == 0)
-        copy_unit(copy, original);
-    else
-    {
-        copy->next_copy = original->first_copy;
-        original->first_copy = copy;
-    }
-    return true;
+    if (copy != NULL)
+        held_unit_copy(copy, held_unit_at(whole, script_step(whole->script, copy->unit).offset));
+    return copy != NULL;
 }
 
 /* NULL if none is held. */
