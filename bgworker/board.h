@@ -16,6 +16,13 @@ typedef struct BoardDisk
     DiskStatus status;
 } BoardDisk;
 
+/* Where a request's reader would go on: at a keyframe, which holds after so many seeks. */
+typedef struct Bookmark
+{
+    int64 time_us;
+    int64 seek_count;
+} Bookmark;
+
 typedef struct BoardStream
 {
     BookingKind kind;
@@ -27,6 +34,7 @@ typedef struct BoardStream
     int64 memory;
     int64 late_units;
     int32 viewers;
+    Bookmark bookmark;
 } BoardStream;
 
 typedef struct Board

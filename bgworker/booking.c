@@ -94,6 +94,7 @@ bool booking_pack(SPITupleTable *rows, uint64 number, StringInfo message)
         .paused = DatumGetBool(column(row, "paused")),
         .seek_us = DatumGetInt64(column(row, "seek_us")),
         .seek_count = DatumGetInt64(column(row, "seek_count")),
+        .resume_us = DatumGetInt64(column(row, "resume_us")),
         .shares = DatumGetBool(column(row, "shares")),
         .reads_from = DatumGetInt64(column(row, "reads_from")),
         .first_unit = DatumGetInt32(column(row, "first_unit")),

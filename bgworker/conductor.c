@@ -11,6 +11,7 @@
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
 
+#include "bgworker/bookmarks.h"
 #include "bgworker/handover.h"
 #include "bgworker/query.h"
 #include "bgworker/workers.h"
@@ -57,6 +58,10 @@ static bool store_report(const Report *report)
         (void)query("SELECT reel.record_disk($1, $2, $3, $4)", int8_parameter(report->volume),
                     status, int8_parameter(report->measured_us),
                     int8_parameter(report->modelled_us));
+    else if (report->kind == BOOKING_REQUEST && strcmp(report->status, "interrupted") == 0)
+        return row_bool(query("SELECT reel.record_interruption($1, $2)", subject,
+                              int8_parameter(report->start_us)),
+                        0, 1);
     else if (report->kind == BOOKING_REQUEST)
         return row_bool(query("SELECT reel.record_request($1, $2, $3, $4, $5)", subject, status,
                               reason, late_units, text_parameter(report->standing)),
@@ -182,6 +187,7 @@ void reel_conductor_main(Datum argument)
 
         if (handed_over)
             (void)worker_transact(tend_sharing);
+        bookmarks_save();
         worker_sleep(handed_over || streamer_link != NULL ? 0 : RETRY_MS);
         wait_for_news(commits_seen, handed_over && written_back ? idle_ms() : RETRY_MS);
         worker_pause(

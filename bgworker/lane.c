@@ -27,6 +27,7 @@ struct Lane
     Script sequel;  /* if it has parts, it is to take the script's place after a jump */
     bool has_ended;
     bool stranded;
+    int64 return_by_us; /* if it played under an earlier streamer: its second grace time */
     Reader reader;
     bool seeking;  /* to booking.seek_us, which no viewer has been sent yet */
     int64 behind;  /* rounds_behind() of the last read */
@@ -76,11 +77,16 @@ static void report(Lane *lane, const char *status, const char *reason)
     reports_add(&lane->report);
 }
 
+static bool is_interrupted(const Lane *lane)
+{
+    return lane->return_by_us != 0 && lane->reader == READER_NONE_YET;
+}
+
 static void report_progress(Lane *lane)
 {
     bool playing = lane->reader != READER_NONE_YET && wall_clock_us() >= lane->booking.starts_us;
 
-    report(lane, playing ? "playing" : "accepted", "");
+    report(lane, playing ? "playing" : is_interrupted(lane) ? "interrupted" : "accepted", "");
 }
 
 static void let_go(Lane *lane)
@@ -174,7 +180,11 @@ void lanes_book(const Booking *booking)
     if (!lane_script_write(&lane->script, booking))
         end(lane, "failed", "the placement of its clip is damaged");
     else if (booking->was_playing)
-        end(lane, "failed", "the streamer was restarted while it played");
+    {
+        lane->return_by_us = wall_clock_us() + ROUND_US + booking->join_by_us - booking->starts_us;
+        lane->report.start_us = booking->resume_us;
+        lane->seeking = false;
+    }
     else if (wall_clock_us() > booking->join_by_us + ROUND_US)
         end(lane, "failed", "the streamer was not running at its time");
 }
@@ -381,7 +391,7 @@ Stream *lane_admit_viewer(Lane *lane, int64 *position)
     change_reader(lane, READER_VIEWER);
     jump_to_sequel(lane);
 
-    if (lane->seeking || wall_clock_us() <= lane->booking.join_by_us)
+    if (lane->seeking || (wall_clock_us() <= lane->booking.join_by_us && lane->return_by_us == 0))
         *position = cue(stream, sought_keyframe(lane));
     else
         *position = cue(stream, script_keyframe_before(&lane->script, stream->left_at));
@@ -457,6 +467,10 @@ static const char *reason_to_finish(const Lane *lane)
     bool reached_end = stream->left_at == stream_end(stream);
     int64 patience_us = booking->join_by_us - booking->starts_us;
 
+    if (is_interrupted(lane))
+        return now_us > lane->return_by_us && !booking->paused
+                   ? "the streamer was restarted, and the viewer did not come back"
+                   : NULL;
     if (lane->reader == READER_NONE_YET)
         return now_us > booking->join_by_us ? "no viewer came within the grace time" : NULL;
 
@@ -484,6 +498,14 @@ static void steer_viewer(Lane *lane, Outlet *viewer)
     }
 }
 
+static void move_bookmark(Lane *lane)
+{
+    if (!lane->seeking)
+        lane->stream->figures.bookmark =
+            (Bookmark){script_keyframe_before(&lane->script, reader_position(lane)).time_us,
+                       lane->booking.seek_count};
+}
+
 static void run_round(Lane *lane, int64 round)
 {
     Stream *stream = lane->stream;
@@ -491,22 +513,28 @@ static void run_round(Lane *lane, int64 round)
     const char *reason = outlet == NULL ? reason_to_finish(lane) : NULL;
     bool player_may_begin = lane->reader == READER_HLS && can_keep_ahead_of_player(lane, round);
 
+    /* One that was interrupted may be about to be booked for longer. */
+    bool has_run_out = round > end_round(lane) && wall_clock_us() > lane->return_by_us;
+
     stream_check_deadlines(stream);
     report_progress(lane);
 
     if (stream->failure[0] != '\0')
         end(lane, "failed", stream->failure);
     else if (reason != NULL)
-        end(lane, "finished", reason);
-    else if (round > end_round(lane) && stream->figures.late_units > 0)
+        end(lane, is_interrupted(lane) ? "failed" : "finished", reason);
+    else if (has_run_out && lane->return_by_us != 0)
+        end(lane, "failed", "its reservation ran out after a restart");
+    else if (has_run_out && stream->figures.late_units > 0)
         end(lane, "failed", "its reservation ran out after late reads");
-    else if (round > end_round(lane))
+    else if (has_run_out)
         end(lane, "finished", "the viewer used up the pause budget");
     else
     {
         if (lane->reader == READER_VIEWER)
             steer_viewer(lane, outlet);
         stream_move_to(stream, reader_position(lane));
+        move_bookmark(lane);
         lane->stranded |= outlet != NULL && is_out_of_reach(lane);
         report_progress(lane);
         read_if_in_phase(lane, round);
@@ -518,10 +546,22 @@ static void run_round(Lane *lane, int64 round)
     }
 }
 
+static void resume(Lane *lane)
+{
+    Keyframe keyframe = script_keyframe_at_time(&lane->script, lane->report.start_us);
+
+    stream_start_over(lane->stream, keyframe.offset);
+    cue(lane->stream, keyframe);
+    move_bookmark(lane);
+    report_progress(lane);
+}
+
 /* A lane cannot end in its first round, since a viewer who is waiting for it has yet to enter. */
 static void begin(Lane *lane, int64 round)
 {
     lane->stream = stream_open(&lane->script, &lane->booking, lane->booking.starts_us);
+    if (is_interrupted(lane))
+        resume(lane);
     read_if_in_phase(lane, round);
 }
 

@@ -9,6 +9,9 @@
  * A lane that shares has no disk time, and takes its units from shared reads, in any round. If its
  * reader needs one that is out of their reach it is stranded, until it is booked reads of its own.
  *
+ * A lane that was playing under an earlier streamer begins at its bookmark, and waits for its
+ * reader for another grace time.
+ *
  * A request has one reader at a time. A newcomer takes over, since players often connect twice.
  */
 #ifndef REEL_LANE_H

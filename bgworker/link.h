@@ -80,6 +80,7 @@ typedef struct Booking
     int64 late_units;
     int64 seek_us;
     int64 seek_count;
+    int64 resume_us;  /* if it was playing, and all is being sent: where its viewer had got to */
     bool shares;      /* so it has no disk time of its own */
     int64 reads_from; /* if it has ceased to: the first round of its own, in phase with unit zero */
 
@@ -115,7 +116,7 @@ typedef struct Report
 {
     BookingKind kind;
     int64 subject;
-    int64 start_us; /* of the showing, or of the channel's part */
+    int64 start_us; /* of the showing or the channel's part; in the clip, of a resumed request */
     int64 end_us;   /* of the part, once it has ended */
     int64 item;
     int64 clip;

@@ -26,9 +26,12 @@ CREATE FUNCTION reel.bookings_to_hand_over(everything boolean)
                    period bigint, runs bigint, window_rounds int, hls boolean, destination text,
                    reads int, longest_segment_us bigint, blank_index bytea, blank bytea,
                    shares boolean, reads_from bigint, first_unit int, end_unit int,
-                   kept_rounds int, whole_until bigint)
+                   kept_rounds int, whole_until bigint, resume_us bigint)
     SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET enable_hashjoin = off
     SET enable_mergejoin = off SET jit = off LANGUAGE plpgsql AS $$
+DECLARE
+    -- Joining it to nothing brings it out of TOAST once, and not for each booking.
+    marks jsonb := CASE WHEN everything THEN (SELECT k.marks || '{}' FROM reel.bookmarks AS k) END;
 BEGIN
     RETURN QUERY
     WITH taken AS (DELETE FROM reel.changed_bookings AS n RETURNING n.booking AS id),
@@ -62,7 +65,9 @@ BEGIN
            coalesce((a.terms).destination, c.destination),
            b.reads, reel.microseconds(reel.longest_segment(c.profile)), k.index, k.stream,
            EXISTS (SELECT FROM reel.sharers AS m WHERE m.booking = b.id), b.reads_from,
-           s.first_unit, s.end_unit, s.kept_rounds, s.whole_until
+           s.first_unit, s.end_unit, s.kept_rounds, s.whole_until,
+           CASE WHEN (marks -> q.id::text -> 1)::bigint = b.seek_count
+                THEN (marks -> q.id::text -> 0)::bigint ELSE reel.microseconds(b.seek_to) END
     FROM wanted AS w
     LEFT JOIN reel.bookings AS b ON b.id = w.id
     LEFT JOIN reel.requests AS q ON q.id = b.request

@@ -59,9 +59,11 @@ $viewer = watch($running->{url})->take(1000);
 wait_for($db, q{SELECT status = 'playing' FROM reel.requests WHERE id = ?}, $running->{id});
 my $booked = request($db, 'spot', start_at => value_of($db, q{SELECT now() + '3 s'}));
 ok(stop_and_await(\&send_sigterm, qw(streamer)), 'the streamer returns after SIGTERM');
-like(outcome_of($db, $running), qr/^failed: .*restarted/, 'a stream that it cut off says so');
-$db->do('SELECT reel.require_server()');
+wait_for($db, q{SELECT true FROM reel.events WHERE event = 'request.interrupted'});
+$viewer = watch($running->{url});
 plays($booked, 'a request that had not begun plays');
+$viewer->take;
+is(outcome_of($db, $running), 'finished', 'and one that it cut off goes on');
 
 $db->do(q{SET statement_timeout = '1 min'});
 $db->do('CREATE DATABASE other');
