@@ -12,9 +12,10 @@ PLAIN_SOURCES = $(wildcard extension/scheduling/*.c storage/*.c storage/disk/*.c
 	storage/jukebox/*.c bgworker/sharing/*.c)
 SERVER_SOURCES = $(wildcard extension/*.c bgworker/*.c bgworker/delivery/*.c bgworker/jukebox/*.c \
 	bgworker/recording/*.c)
-SERVER_LIBRARIES = libevent_core libevent_extra libiscsi liburing libxxhash
+SERVER_LIBRARIES = libevent_core libevent_extra libiscsi libpq liburing libxxhash
 
 OBJS = $(SERVER_SOURCES:.c=.o) $(PLAIN_SOURCES:.c=.o)
+PG_CPPFLAGS = -I$(includedir)
 PG_CFLAGS = -std=gnu11 -pthread -Wextra -Wno-unused-parameter -Wno-sign-compare \
 	-Wno-declaration-after-statement $(if $(WERROR),-Werror)
 SHLIB_LINK = $(shell pkg-config --libs $(SERVER_LIBRARIES)) -lhttp_parser -pthread -lm

@@ -1,4 +1,4 @@
-/* From a row of reel.bookings_to_hand_over to the body of a MESSAGE_BOOKING. */
+/* From a row of reel.booking_specs to the body of a MESSAGE_BOOKING. */
 #ifndef REEL_BOOKING_H
 #define REEL_BOOKING_H
 

@@ -8,6 +8,7 @@
 #include "bgworker/channel.h"
 #include "bgworker/channel_plan.h"
 #include "bgworker/delivery/datagrams.h"
+#include "bgworker/reports.h"
 #include "bgworker/tables.h"
 
 /* reel.channel_demands books the memory for both of these. */
@@ -23,12 +24,20 @@
 /* No run of segments is this short on average, so a number taken from the clock only rises. */
 #define SEGMENT_NUMBER_US 10000
 
+/* A standby hears of an anchor a round after it was taken. One that has strayed waits this long. */
+#define FOLLOW_LEAD_ROUNDS (CHANGE_LEAD_ROUNDS - 1)
+#define ANCHOR_EVERY_ROUNDS 30
+
+/* A keyframe's place in the rota and its timestamp may be rounded differently. */
+#define KEYFRAME_TOLERANCE_US 4000
+
 struct Channel
 {
     int64 id;
     Booking booking;
     ChannelPlan *plan;
     bool plan_changed;
+    bool anchor_is_due; /* to be reported, or on a standby to be followed */
     Script script;
     int32 part_room;
     int64 late_us;  /* of the script's end, behind the rota */
@@ -107,9 +116,13 @@ void channels_book(const Booking *booking)
     }
     else
         channel_plan_free(channel->plan);
+
+    /* A standby takes a new plan up where the primary's next anchor says that the primary did. */
+    channel->plan_changed = !booking->follows;
+    channel->anchor_is_due |=
+        !booking->follows || !anchors_agree(&booking->anchor, &channel->booking.anchor);
     channel->booking = *booking;
     channel->plan = plan;
-    channel->plan_changed = true;
 }
 
 /* The script */
@@ -137,11 +150,32 @@ static void append_choice(Channel *channel, Choice choice)
     channel->late_us = choice.late_after_us;
 }
 
-static void write_ahead(Channel *channel, int64 round)
+static void write_until(Channel *channel, int64 time_us)
 {
-    while (channel->script.length_us < (round + READ_AHEAD_ROUNDS + 1) * ROUND_US)
+    while (channel->script.length_us < time_us)
         append_choice(channel, rota_choose(&channel->plan->rota, channel->script.length_us,
                                            channel->late_us));
+}
+
+static void write_ahead(Channel *channel, int64 round)
+{
+    write_until(channel, (round + READ_AHEAD_ROUNDS + 1) * ROUND_US);
+}
+
+/* Has the script go on from its end, or a little later, just as the primary's does. */
+static void fall_in_with_primary(Channel *channel)
+{
+    Script *script = &channel->script;
+    Anchor anchor = channel->booking.anchor;
+
+    anchor =
+        anchor_advance(anchor, channel->plan->rota, Max(script->length_us, anchor.time_us + 1));
+    script->length_us = anchor.time_us;
+    script->segment_count = anchor.segment;
+    script->joint = anchor.joint;
+    channel->late_us = anchor.late_us;
+    channel->anchor_is_due = false;
+    write_until(channel, anchor.time_us + 1);
 }
 
 /* The script's first part stays, so that it is never empty. */
@@ -169,20 +203,25 @@ static bool plays_just_so(const Channel *channel, Choice choice, const Part *par
            choice.cut.end_keyframe == part->cut.end_keyframe;
 }
 
+/* The first keyframe at which there is still time for a change, or else the script's end. */
+static int64 place_for_change(const Script *script, int64 round)
+{
+    int64 soonest = script_offset_at(script, (round + CHANGE_LEAD_ROUNDS) * ROUND_US);
+
+    return script_keyframe_from(script, soonest).offset;
+}
+
 /* A part that the new plan would play just so is left whole, and only what follows it is redone. */
-static void take_up_new_plan(Channel *channel, int64 round)
+static void take_up_new_plan(Channel *channel, int64 offset)
 {
     const Script *script = &channel->script;
-    int64 soonest = script_offset_at(script, (round + CHANGE_LEAD_ROUNDS) * ROUND_US);
-    int64 offset = script_keyframe_from(script, soonest).offset;
     const Part *part = script_part_at(script, offset);
-    Cut played = part->cut;
+    Cut played;
     Choice choice;
 
     if (offset == script->size)
         return;
-    played.end_keyframe =
-        media_index_keyframe_before(played.index, part->rendition_offset + offset - part->offset);
+    played = part_before(part, offset);
     choice =
         rota_choose(&channel->plan->rota, part->time_us + cut_length_us(played), part->late_us);
     if (!plays_just_so(channel, choice, part, played.end_keyframe))
@@ -221,6 +260,9 @@ static void leave_hole(Channel *channel, int64 until_round)
     as_run_break_off(&channel->as_run, stream);
     stream_count_late(stream, 1);
     broadcast_skip_to(stream, script->step_count);
+    channel->anchor_is_due = true;
+    if (channel->booking.follows)
+        fall_in_with_primary(channel);
 }
 
 /* The streamer was held up, or the clock was set forward. */
@@ -242,6 +284,7 @@ static void pass_over_unreadable(Channel *channel, int64 round, const char *reas
     bool failed_again = before.time_us < *avoid_until_us + channel->retry_us;
 
     as_run_report_failure(stream, part, reason);
+    channel->anchor_is_due |= !channel->booking.follows;
     channel->retry_us = failed_again ? Min(2 * channel->retry_us, USECS_PER_HOUR) : FIRST_RETRY_US;
     *avoid_until_us = Min(before.time_us + channel->retry_us, part->time_us + part->length_us);
 
@@ -323,6 +366,45 @@ static void read_ahead(Channel *channel, int64 round)
     list_free(used);
 }
 
+/* Anchors */
+
+static void report_anchor(Channel *channel, int64 round)
+{
+    const Script *script = &channel->script;
+    int64 offset = place_for_change(script, round);
+    const Part *part = script_part_at(script, offset);
+    Report report = {.kind = BOOKING_CHANNEL, .subject = channel->id, .status = "anchor"};
+
+    if (part->clip == 0 && offset > part->offset)
+        offset = part->offset + part->size;
+    if (offset == script->size)
+        return;
+    report.anchor = anchor_at(script, offset);
+    reports_add(&report);
+    channel->anchor_is_due = false;
+}
+
+/* Viewers notice nothing if the past has been the same here. Otherwise they see a hole. */
+static void follow_anchor(Channel *channel, int64 round)
+{
+    const Script *script = &channel->script;
+    int64 soonest_us = Max((round + FOLLOW_LEAD_ROUNDS) * ROUND_US, script->parts[0].time_us);
+    Anchor wanted = anchor_advance(channel->booking.anchor, channel->plan->rota, soonest_us);
+    int64 offset;
+    Anchor own;
+
+    write_until(channel, wanted.time_us + 1);
+    offset = script_keyframe_at_time(script, wanted.time_us + KEYFRAME_TOLERANCE_US).offset;
+    if (offset > channel->stream->released)
+        take_up_new_plan(channel, offset);
+    write_until(channel, wanted.time_us + 1);
+
+    own = anchor_at(script, Min(offset, script->size - 1));
+    if (!anchors_agree(&own, &wanted))
+        leave_hole(channel, round + CHANGE_LEAD_ROUNDS);
+    channel->anchor_is_due = false;
+}
+
 /* Rounds */
 
 static void forget_past_parts(Channel *channel)
@@ -362,6 +444,8 @@ static void go_on_air(Channel *channel, int64 round)
 
     channel->script.length_us = starts_us;
     channel->script.segment_count = starts_us / SEGMENT_NUMBER_US;
+    if (channel->booking.follows)
+        fall_in_with_primary(channel);
     write_ahead(channel, round);
     channel->stream = stream_open(&channel->script, &channel->booking, starts_us);
     stream_pace(channel->stream, 0);
@@ -381,13 +465,21 @@ static void run_round(Channel *channel, int64 round)
     if (has_fallen_behind(channel, round))
         leave_hole(channel, round + CHANGE_LEAD_ROUNDS);
     else if (channel->plan_changed)
-        take_up_new_plan(channel, round);
+        take_up_new_plan(channel, place_for_change(&channel->script, round));
+    else if (channel->booking.follows && channel->anchor_is_due)
+        follow_anchor(channel, round);
     channel->plan_changed = false;
     trouble = trouble_with_next_unit(channel, round);
     if (trouble != NULL)
         pass_over_unreadable(channel, round, trouble);
     avoid_disks_if_stalled(channel, round);
     write_ahead(channel, round);
+    if (!channel->booking.follows)
+    {
+        channel->anchor_is_due |= round % ANCHOR_EVERY_ROUNDS == 0;
+        if (channel->anchor_is_due)
+            report_anchor(channel, round);
+    }
 
     broadcast_expire(channel->stream, round - channel->booking.window_rounds);
     forget_past_parts(channel);

@@ -4,9 +4,13 @@
  *
  * Nothing that plays depends on it. While it is locked out or down, the streamer goes on with the
  * bookings that it has, and reports wait.
+ *
+ * On a standby it only hands over, and looks for changes whenever replay has moved on.
  */
 #include "postgres.h"
 
+#include "access/xlog.h"
+#include "access/xlogrecovery.h"
 #include "nodes/pg_list.h"
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
@@ -19,12 +23,14 @@
 
 #define IDLE_MS 2000
 #define RETRY_MS 250
+#define REPLAY_POLL_MS 100
 
 /* In a rush of commits, each pass takes many at once and leaves the CPU to those who book. */
 #define LEAST_PASS_MS 20
 
 static Oid known_extension = InvalidOid;
 static Link *streamer_link;
+static bool is_standby; /* until the promotion has been noticed */
 
 /* Reports that no committed transaction has stored yet. */
 static List *reports;
@@ -42,9 +48,22 @@ static void receive_reports(void)
     shm_mq_result result;
 
     while ((result = link_receive(streamer_link, &message)) == SHM_MQ_SUCCESS)
-        reports = lappend(reports, memcpy(palloc(sizeof(Report)), message.body, sizeof(Report)));
+        if (!RecoveryInProgress())
+            reports =
+                lappend(reports, memcpy(palloc(sizeof(Report)), message.body, sizeof(Report)));
     if (result == SHM_MQ_DETACHED)
         drop_link();
+}
+
+static void store_anchor(int64 channel, const Anchor *anchor)
+{
+    bytea *continuity = palloc(VARHDRSZ + sizeof(Joint));
+
+    SET_VARSIZE(continuity, VARHDRSZ + sizeof(Joint));
+    memcpy(VARDATA(continuity), &anchor->joint, sizeof(Joint));
+    (void)query("SELECT reel.record_anchor($1, $2, $3, $4, $5)", int8_parameter(channel),
+                int8_parameter(anchor->time_us), int8_parameter(anchor->late_us),
+                int8_parameter(anchor->segment), {BYTEAOID, PointerGetDatum(continuity), false});
 }
 
 static bool store_report(const Report *report)
@@ -75,6 +94,8 @@ static bool store_report(const Report *report)
     else if (report->kind == BOOKING_PROGRAM)
         (void)query("SELECT reel.record_showing($1, $2, $3, $4, $5)", subject, status, reason,
                     late_units, instant_parameter(report->start_us));
+    else if (strcmp(report->status, "anchor") == 0)
+        store_anchor(report->subject, &report->anchor);
     else
         (void)query("SELECT reel.record_on_channel($1, $2, $3, $4, $5, $6, $7, $8)", subject,
                     status, reason, late_units, instant_parameter(report->start_us),
@@ -131,7 +152,7 @@ static void hand_over(Oid extension)
     if (streamer_link == NULL)
     {
         streamer_link = link_offer();
-        handover_begin(streamer_link);
+        handover_begin(streamer_link, is_standby);
     }
     handover_send_changes(OidIsValid(extension));
 }
@@ -174,10 +195,32 @@ static void wait_for_news(uint64 commits_seen, long patience_ms)
     }
 }
 
+static void conduct_standby(void)
+{
+    XLogRecPtr replayed = GetXLogReplayRecPtr(NULL);
+    uint64 commits_seen = shared_commit_count();
+    long patience_ms = worker_transact(hand_over) ? IDLE_MS : RETRY_MS;
+
+    for (long waited_ms = 0; waited_ms < patience_ms; waited_ms += REPLAY_POLL_MS)
+    {
+        worker_pause(REPLAY_POLL_MS);
+        if (streamer_link != NULL)
+            receive_reports();
+        if (streamer_link == NULL || !RecoveryInProgress() ||
+            GetXLogReplayRecPtr(NULL) != replayed || shared_commit_count() != commits_seen)
+            break;
+    }
+}
+
 void reel_conductor_main(Datum argument)
 {
     worker_connect(WORKER_CONDUCTOR);
     MemoryContextSwitchTo(TopMemoryContext);
+    while ((is_standby = RecoveryInProgress()))
+        conduct_standby();
+
+    /* A new link begins with everything, which after a promotion includes the requests. */
+    drop_link();
     for (;;)
     {
         uint64 commits_seen = shared_commit_count();

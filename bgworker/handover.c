@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "access/xlog.h"
 #include "utils/hsearch.h"
 #include "utils/memutils.h"
 #include "utils/timestamp.h"
@@ -8,6 +9,7 @@
 #include "bgworker/handover.h"
 #include "bgworker/placement.h"
 #include "bgworker/query.h"
+#include "bgworker/standby.h"
 #include "bgworker/tables.h"
 #include "bgworker/workers.h"
 #include "storage/disk/owner.h"
@@ -21,6 +23,7 @@ typedef struct SentBooking
     BookingKind kind;
     int32 placement_count;
     int64 *placements;
+    int64 version; /* on a standby; zero if it is to be looked at again */
 } SentBooking;
 
 typedef struct SentPlacement
@@ -33,6 +36,7 @@ typedef struct SentPlacement
 static struct
 {
     Link *link;
+    bool is_standby;
     bool everything;
     HTAB *bookings;
     HTAB *placements;
@@ -40,7 +44,7 @@ static struct
     int64 documents_expire_us;
 } sent;
 
-void handover_begin(Link *link)
+void handover_begin(Link *link, bool is_standby)
 {
     hash_destroy(sent.bookings);
     hash_destroy(sent.placements);
@@ -48,6 +52,7 @@ void handover_begin(Link *link)
         sent.memory = AllocSetContextCreate(TopMemoryContext, "sent plans", ALLOCSET_SMALL_SIZES);
     MemoryContextReset(sent.memory);
     sent.link = link;
+    sent.is_standby = is_standby;
     sent.everything = false;
     sent.bookings = table_by_id("sent bookings", sizeof(SentBooking));
     sent.placements = table_by_id("sent placements", sizeof(SentPlacement));
@@ -67,8 +72,10 @@ static void send_message(MessageKind kind, const void *body, Size size)
 static void send_volumes(bool has_extension)
 {
     int count = 0;
-    VolumeSpec *volumes = has_extension ? fetch_volumes(NULL, &count) : NULL;
+    VolumeSpec *volumes = NULL;
 
+    if (has_extension)
+        volumes = fetch_volumes(sent.is_standby ? standby_volumes() : NULL, &count);
     send_message(MESSAGE_VOLUMES, volumes, count * sizeof(VolumeSpec));
 }
 
@@ -114,11 +121,12 @@ static void release_placements(const SentBooking *entry)
         sent.documents_expire_us = 0;
 }
 
-static void send_booking(StringInfo message)
+static void send_booking(StringInfo message, int64 version)
 {
     const Booking *booking = (const Booking *)message->data;
     SentBooking fresh = {booking->id, booking->kind, 0,
-                         MemoryContextAlloc(sent.memory, booking->part_count * sizeof(int64))};
+                         MemoryContextAlloc(sent.memory, booking->part_count * sizeof(int64)),
+                         version};
     SentBooking *entry;
     bool known;
 
@@ -155,7 +163,8 @@ static void withdraw_booking(int64 id)
 static void send_bookings(void)
 {
     SPITupleTable *rows =
-        query("SELECT * FROM reel.bookings_to_hand_over($1)", bool_parameter(!sent.everything));
+        query("SELECT * FROM reel.booking_specs(reel.take_changed_bookings($1), $1)",
+              bool_parameter(!sent.everything));
     StringInfoData message;
 
     initStringInfo(&message);
@@ -163,9 +172,55 @@ static void send_bookings(void)
     {
         resetStringInfo(&message);
         if (booking_pack(rows, row, &message))
-            send_booking(&message);
+            send_booking(&message, 0);
         else
             withdraw_booking(row_int64(rows, row, 1));
+    }
+}
+
+static SPITupleTable *changed_broadcasts(void)
+{
+    ArrayBuildState *ids = initArrayResult(INT8OID, CurrentMemoryContext, false);
+    ArrayBuildState *versions = initArrayResult(INT8OID, CurrentMemoryContext, false);
+    HASH_SEQ_STATUS scan;
+    SentBooking *entry;
+
+    hash_seq_init(&scan, sent.bookings);
+    while ((entry = hash_seq_search(&scan)) != NULL)
+    {
+        accumArrayResult(ids, Int64GetDatum(entry->id), false, INT8OID, CurrentMemoryContext);
+        accumArrayResult(versions, Int64GetDatum(entry->version), false, INT8OID,
+                         CurrentMemoryContext);
+    }
+    return query("WITH changed AS (SELECT * FROM reel.broadcasts_changed_from($1, $2)) "
+                 "SELECT * FROM reel.booking_specs(ARRAY(SELECT booking FROM changed)) "
+                 "JOIN changed USING (booking) ORDER BY booking",
+                 {INT8ARRAYOID, makeArrayResult(ids, CurrentMemoryContext), false},
+                 {INT8ARRAYOID, makeArrayResult(versions, CurrentMemoryContext), false});
+}
+
+/* Nothing goes on air before its media is here. A channel that is on air makes do meanwhile. */
+static void send_broadcasts(void)
+{
+    SPITupleTable *rows = changed_broadcasts();
+    int version_column = SPI_fnumber(rows->tupdesc, "version");
+    StringInfoData message;
+
+    initStringInfo(&message);
+    for (uint64 row = 0; row < rows->numvals; row++)
+    {
+        int64 id = row_int64(rows, row, 1);
+        const SentBooking *before = hash_search(sent.bookings, &id, HASH_FIND, NULL);
+        bool exists;
+
+        resetStringInfo(&message);
+        exists = booking_pack(rows, row, &message);
+        if (exists && standby_adapt((Booking *)message.data))
+            send_booking(&message, row_int64(rows, row, version_column));
+        else if (exists && before != NULL && before->kind == BOOKING_CHANNEL)
+            send_booking(&message, 0);
+        else
+            withdraw_booking(id);
     }
 }
 
@@ -198,11 +253,17 @@ void handover_send_changes(bool has_extension)
     send_volumes(has_extension);
     if (has_extension)
     {
-        send_bookings();
+        if (sent.is_standby)
+            send_broadcasts();
+        else
+            send_bookings();
         if (wall_clock_us() >= sent.documents_expire_us)
             send_documents();
     }
     sent.everything = true;
-    send_message(MESSAGE_CAUGHT_UP, &commit_count, sizeof(commit_count));
+
+    /* What has been committed since a promotion is not covered yet. */
+    if (!sent.is_standby || RecoveryInProgress())
+        send_message(MESSAGE_CAUGHT_UP, &commit_count, sizeof(commit_count));
     wake_streamer();
 }

@@ -5,7 +5,7 @@
 #include "bgworker/link.h"
 
 /* The streamer at the end of a new link is taken to know nothing. */
-void handover_begin(Link *link);
+void handover_begin(Link *link, bool is_standby);
 
 /*
  * Sends what has changed, in a transaction that is connected to SPI. If that fails, calling it

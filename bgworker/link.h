@@ -9,6 +9,8 @@
 
 #include "storage/shm_mq.h"
 
+#include "storage/anchor.h"
+
 #define TOKEN_LENGTH 32
 #define DESTINATION_BYTES 128
 #define REASON_BYTES 160
@@ -104,6 +106,8 @@ typedef struct Booking
     int64 longest_segment_us;
     int32 blank_index_size;
     int32 blank_size;
+    bool follows; /* on a standby, the primary's anchor */
+    Anchor anchor;
 } Booking;
 
 static inline const BookedPart *booked_parts(const Booking *booking)
@@ -124,6 +128,8 @@ typedef struct Report
     char status[16];
     char standing[16]; /* of a request that shares reads; see reel.sharers */
     char reason[REASON_BYTES];
+
+    Anchor anchor; /* of a channel, if that is the status */
 
     /* For recordings. */
     int64 saved_bytes;

@@ -1,9 +1,10 @@
 /*
  * The mover does the slow work, such as laying a clip out again, so that the conductor never has
- * to. What there is to do is decided in SQL.
+ * to. What there is to do is decided in SQL. On a standby it fills the volumes instead.
  */
 #include "postgres.h"
 
+#include "bgworker/mirror.h"
 #include "bgworker/query.h"
 #include "bgworker/workers.h"
 
@@ -23,6 +24,7 @@ static void do_one_chore(Oid extension)
 void reel_mover_main(Datum argument)
 {
     worker_connect(WORKER_MOVER);
+    mirror_until_promoted();
     for (;;)
     {
         uint64 commits_seen = shared_commit_count();

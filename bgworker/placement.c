@@ -4,6 +4,7 @@
 
 #include "bgworker/placement.h"
 #include "bgworker/query.h"
+#include "bgworker/volume_map.h"
 
 /* Followed by the volumes, the extents, the index and the stored units. */
 typedef struct PackedHeader
@@ -28,7 +29,7 @@ VolumeSpec *fetch_volumes(ArrayType *ids, int *count)
         spec->id = row_int32(rows, row, 1);
         memcpy(spec->identity, DatumGetUUIDP(row_datum(rows, row, 2))->data, UUID_LEN);
         spec->capacity = row_int64(rows, row, 3);
-        strlcpy(spec->folder, row_text(rows, row, 4), sizeof(spec->folder));
+        strlcpy(spec->folder, volume_map_apply(row_text(rows, row, 4)), sizeof(spec->folder));
         spec->model =
             (DiskModel){row_int64(rows, row, 5), row_int64(rows, row, 6), row_int64(rows, row, 7)};
         spec->discipline =

@@ -13,6 +13,8 @@ typedef struct Settings
     double network_rate;
     int streamer_threads;
     char *import_directory;
+    char *volume_map;
+    char *primary_conninfo;
     int grace_seconds;
 } Settings;
 

@@ -19,11 +19,12 @@
 #include "bgworker/settings.h"
 #include "bgworker/workers.h"
 
-static void register_worker(const char *role, int flags, int restart_seconds)
+static void register_worker(const char *role, int flags, int restart_seconds, bool on_standby)
 {
     BackgroundWorker worker = {
         .bgw_flags = BGWORKER_SHMEM_ACCESS | flags,
-        .bgw_start_time = BgWorkerStart_RecoveryFinished,
+        .bgw_start_time =
+            on_standby ? BgWorkerStart_ConsistentState : BgWorkerStart_RecoveryFinished,
         .bgw_restart_time = restart_seconds,
         .bgw_library_name = "pg_reel",
     };
@@ -37,11 +38,13 @@ static void register_worker(const char *role, int flags, int restart_seconds)
 /* The streamer comes last, so that too few max_worker_processes never leave it without the rest. */
 void workers_register(void)
 {
-    register_worker("conductor", BGWORKER_BACKEND_DATABASE_CONNECTION, 2);
-    register_worker("mover", BGWORKER_BACKEND_DATABASE_CONNECTION, 5);
-    register_worker("converter", BGWORKER_BACKEND_DATABASE_CONNECTION, 2);
-    register_worker("jukebox", BGWORKER_BACKEND_DATABASE_CONNECTION, 1);
-    register_worker("streamer", 0, 1);
+    bool on_standby = settings.primary_conninfo[0] != '\0';
+
+    register_worker("conductor", BGWORKER_BACKEND_DATABASE_CONNECTION, 2, on_standby);
+    register_worker("mover", BGWORKER_BACKEND_DATABASE_CONNECTION, 5, on_standby);
+    register_worker("converter", BGWORKER_BACKEND_DATABASE_CONNECTION, 2, false);
+    register_worker("jukebox", BGWORKER_BACKEND_DATABASE_CONNECTION, 1, false);
+    register_worker("streamer", 0, 1, on_standby);
 }
 
 void worker_connect(Worker worker)

@@ -6,6 +6,7 @@
 #include "utils/guc.h"
 
 #include "bgworker/settings.h"
+#include "bgworker/volume_map.h"
 #include "bgworker/workers.h"
 #include "extension/converting.h"
 #include "storage/writers.h"
@@ -20,6 +21,14 @@ static bool check_public_url(char **value, void **extra, GucSource source)
         strncmp(*value, "https://", 8) == 0)
         return true;
     GUC_check_errdetail("It must begin with http:// or https://.");
+    return false;
+}
+
+static bool check_volume_map(char **value, void **extra, GucSource source)
+{
+    if (volume_map_is_valid(*value))
+        return true;
+    GUC_check_errdetail("It must be a list of /old/folder=/new/folder, with commas.");
     return false;
 }
 
@@ -51,6 +60,14 @@ static void define_settings(void)
     DefineCustomStringVariable("reel.import_directory", "The folder that clips are ingested from.",
                                "Relative paths begin there. Other files need pg_read_server_files.",
                                &settings.import_directory, "", PGC_SIGHUP, GUC_SUPERUSER_ONLY, NULL,
+                               NULL, NULL);
+    DefineCustomStringVariable("reel.volume_map", "Where this server has its volumes.",
+                               "A list of /old/folder=/new/folder, with commas.",
+                               &settings.volume_map, "", PGC_POSTMASTER, 0, check_volume_map, NULL,
+                               NULL);
+    DefineCustomStringVariable("reel.primary_conninfo", "How a standby fetches media.",
+                               "A standby that starts without it serves nothing.",
+                               &settings.primary_conninfo, "", PGC_SIGHUP, GUC_SUPERUSER_ONLY, NULL,
                                NULL, NULL);
     DefineCustomIntVariable("reel.grace_time", "How long a request waits for its viewer.", NULL,
                             &settings.grace_seconds, 30, 1, 3600, PGC_SUSET, GUC_UNIT_S, NULL, NULL,

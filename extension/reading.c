@@ -1,47 +1,28 @@
 #include "postgres.h"
 
-#include <xxhash.h>
-
 #include "miscadmin.h"
 
 #include "bgworker/progress.h"
 #include "bgworker/query.h"
-#include "bgworker/transfer.h"
 #include "extension/reading.h"
 #include "extension/server.h"
 #include "extension/spool.h"
 
+#define MOST_BYTES_AT_ONCE (64 * 1024 * 1024)
+
 PG_FUNCTION_INFO_V1(reel_spool_placement);
+PG_FUNCTION_INFO_V1(reel_read_units);
 
 Placement *placement_load(int64 id)
 {
     return placement_load_into(id, CurrentMemoryContext);
 }
 
-Piece piece_of(const Placement *placement, int32 unit, int32 number)
-{
-    Piece piece;
-
-    if (!unit_map_piece(&placement->map, unit, number, &piece))
-        ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
-                errmsg("unit %d of placement %lld has no extent", unit, (long long)placement->id));
-    return piece;
-}
-
 static char *read_unit(const Placement *placement, int32 number)
 {
-    const Unit *unit = &placement->map.units[number];
-    int32 piece_count = placement->map.geometry.cluster_size;
-    char *bytes = palloc(unit_map_piece_size(&placement->map, number) * piece_count);
+    char *bytes = unit_read(placement, number);
 
-    for (int32 i = 0; i < piece_count; i++)
-    {
-        Piece piece = piece_of(placement, number, i);
-
-        transfer_read(&placement->volumes[piece.strip], piece.start, bytes + piece.unit_offset,
-                      piece.size);
-    }
-    if (XXH3_64bits(bytes, unit->size) != unit->checksum)
+    if (!unit_is_intact(placement, number, bytes))
         ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
                 errmsg("unit %d of placement %lld fails its checksum", number,
                        (long long)placement->id),
@@ -77,4 +58,48 @@ Datum reel_spool_placement(PG_FUNCTION_ARGS)
     placement_read(placement, 0, placement->index.size, spool_create());
     SPI_finish();
     PG_RETURN_VOID();
+}
+
+static bytea *read_units(const Placement *placement, int32 first, int32 count)
+{
+    const Unit *units = placement->map.units;
+    int64 size;
+    bytea *result;
+
+    if (first < 0 || count < 1 || count > placement->map.geometry.unit_count - first)
+        ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+                errmsg("placement %lld has only units 0 to %d", (long long)placement->id,
+                       placement->map.geometry.unit_count - 1));
+    size = units[first + count - 1].offset + units[first + count - 1].size - units[first].offset;
+    if (count > 1 && size > MOST_BYTES_AT_ONCE)
+        ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+                errmsg("cannot read more than %d bytes of units at once", MOST_BYTES_AT_ONCE));
+
+    result = SPI_palloc(VARHDRSZ + size);
+    SET_VARSIZE(result, VARHDRSZ + size);
+    for (int32 number = first; number < first + count; number++)
+    {
+        char *bytes = read_unit(placement, number);
+
+        memcpy(VARDATA(result) + (units[number].offset - units[first].offset), bytes,
+               units[number].size);
+        pfree(bytes);
+        CHECK_FOR_INTERRUPTS();
+    }
+    return result;
+}
+
+Datum reel_read_units(PG_FUNCTION_ARGS)
+{
+    int64 id = PG_GETARG_INT64(0);
+    bytea *bytes = NULL;
+
+    require_streamer();
+    SPI_connect();
+    if (query("SELECT FROM reel.placements WHERE id = $1", int8_parameter(id))->numvals > 0)
+        bytes = read_units(placement_load(id), PG_GETARG_INT32(1), PG_GETARG_INT32(2));
+    SPI_finish();
+    if (bytes == NULL)
+        PG_RETURN_NULL();
+    PG_RETURN_BYTEA_P(bytes);
 }

@@ -4,13 +4,10 @@
 
 #include "storage/fd.h"
 
-#include "bgworker/placement.h"
+#include "bgworker/units.h"
 
 /* Needs SPI. Free it with placement_free(). */
 Placement *placement_load(int64 id);
-
-/* Raises an error if no extent holds the piece. */
-Piece piece_of(const Placement *placement, int32 unit, int32 number);
 
 /* Checks the rendition's bytes from start up to end, and appends them to a temporary file. */
 void placement_read(const Placement *placement, int64 start, int64 end, File file);

@@ -64,6 +64,17 @@ void require_streamer(void)
 {
     require_preload();
     PreventCommandDuringRecovery("pg_reel's serving functions");
+    require_board();
+}
+
+void require_board(void)
+{
+    require_preload();
+    if (RecoveryInProgress() && settings.primary_conninfo[0] == '\0' &&
+        !shared_streamer_state().running)
+        ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+                errmsg("pg_reel does not serve on this standby"),
+                errhint("Set reel.primary_conninfo, and restart the server."));
     if (get_database_oid(settings.database, true) != MyDatabaseId)
         ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
                 errmsg("pg_reel serves database \"%s\", not this one", settings.database),

@@ -8,4 +8,7 @@ void require_preload(void);
 /* Likewise, unless the streamer runs and serves this database. */
 void require_streamer(void);
 
+/* The same, but a standby will do, since the caller only looks at what the streamer does. */
+void require_board(void);
+
 #endif

@@ -15,7 +15,7 @@ PG_FUNCTION_INFO_V1(reel_pool_status);
 
 static const Board *current_board(void)
 {
-    require_streamer();
+    require_board();
     return board_read();
 }
 

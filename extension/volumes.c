@@ -13,6 +13,7 @@
 #include "utils/memutils.h"
 #include "utils/uuid.h"
 
+#include "bgworker/volume_map.h"
 #include "extension/arguments.h"
 #include "extension/planning_workspace.h"
 #include "extension/results.h"
@@ -21,7 +22,13 @@
 #define SMALLEST_VOLUME_BYTES (INT64_C(64) * 1024)
 #define LARGEST_VOLUME_BYTES (INT64_C(1) << 50)
 
+PG_FUNCTION_INFO_V1(reel_local_path);
 PG_FUNCTION_INFO_V1(reel_create_volume);
+
+Datum reel_local_path(PG_FUNCTION_ARGS)
+{
+    PG_RETURN_TEXT_P(cstring_to_text(volume_map_apply(text_to_cstring(PG_GETARG_TEXT_PP(0)))));
+}
 
 /* What the open transaction has made, and a rollback must remove. */
 typedef struct NewVolume
@@ -155,6 +162,7 @@ Datum reel_create_volume(PG_FUNCTION_ARGS)
     VolumeSpec *spec = &made->spec;
     Datum values[3];
     bool nulls[lengthof(values)] = {false};
+    char *path;
 
     require_argument(fcinfo, 0, "path");
     require_argument(fcinfo, 1, "identity");
@@ -172,12 +180,17 @@ Datum reel_create_volume(PG_FUNCTION_ARGS)
 
     memcpy(spec->identity, PG_GETARG_UUID_P(1)->data, UUID_LEN);
     spec->capacity = PG_GETARG_INT64(2) / BLOCK_BYTES * BLOCK_BYTES;
-    find_folder(made, text_to_cstring(PG_GETARG_TEXT_PP(0)));
+    path = text_to_cstring(PG_GETARG_TEXT_PP(0));
+    canonicalize_path(path);
+    find_folder(made, volume_map_apply(path));
     make_file(made);
     if (PG_ARGISNULL(3))
         spec->model = measure(made);
 
-    values[0] = CStringGetTextDatum(spec->folder);
+    /* The row's path must lead to the folder once it is mapped. */
+    if (volume_map_apply(path) == path && volume_map_apply(spec->folder) == spec->folder)
+        path = spec->folder;
+    values[0] = CStringGetTextDatum(path);
     values[1] = Int64GetDatum(spec->capacity);
     values[2] = model_datum(&spec->model, get_fn_expr_argtype(fcinfo->flinfo, 3));
 

@@ -108,6 +108,10 @@ COMMENT ON VIEW reel.volume_costs IS 'What admission takes each volume for.';
 COMMENT ON COLUMN reel.volume_costs.budgets IS
     'The nanoseconds that reads may fill by the end of each subcycle. The last is the round''s.';
 
+CREATE FUNCTION reel.local_path(path text) RETURNS text
+    STABLE STRICT PARALLEL SAFE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_local_path';
+COMMENT ON FUNCTION reel.local_path IS 'Where reel.volume_map puts the folder of a volume.';
+
 CREATE FUNCTION reel.create_volume(INOUT path text, identity uuid, INOUT capacity bigint,
                                    INOUT model reel.disk_model)
     LANGUAGE C AS 'MODULE_PATHNAME', 'reel_create_volume';

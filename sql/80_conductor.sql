@@ -17,8 +17,22 @@ CREATE TYPE reel.booked_part AS (
 );
 COMMENT ON TYPE reel.booked_part IS 'A part of a booking, as the conductor hands it over.';
 
+CREATE FUNCTION reel.take_changed_bookings(everything boolean) RETURNS bigint[]
+    LANGUAGE plpgsql AS $$
+DECLARE
+    ids bigint[];
+BEGIN
+    WITH taken AS (DELETE FROM reel.changed_bookings RETURNING booking)
+    SELECT ARRAY(SELECT booking FROM taken UNION SELECT id FROM reel.bookings WHERE everything)
+    INTO ids;
+    RETURN ids;
+END
+$$;
+COMMENT ON FUNCTION reel.take_changed_bookings IS
+    'For the conductor: the bookings that it has to hand over, which may be all.';
+
 -- It runs after every commit, mostly for a row or two. So it is planned once, to go by the indexes.
-CREATE FUNCTION reel.bookings_to_hand_over(everything boolean)
+CREATE FUNCTION reel.booking_specs(ids bigint[], everything boolean DEFAULT false)
     RETURNS TABLE (booking bigint, kind int, subject bigint, parts reel.booked_part[],
                    first_round bigint, memory bigint, peak_rate bigint, token text, rounds bigint,
                    cycle bigint, starts_us bigint, join_by_us bigint, was_playing boolean,
@@ -34,8 +48,6 @@ DECLARE
     marks jsonb := CASE WHEN everything THEN (SELECT k.marks || '{}' FROM reel.bookmarks AS k) END;
 BEGIN
     RETURN QUERY
-    WITH taken AS (DELETE FROM reel.changed_bookings AS n RETURNING n.booking AS id),
-    wanted AS (SELECT id FROM taken UNION SELECT id FROM reel.bookings WHERE everything)
     SELECT w.id, CASE WHEN q.id IS NOT NULL THEN 0 WHEN a.id IS NOT NULL THEN 1
                       WHEN b.recording IS NOT NULL THEN 3 WHEN s.id IS NOT NULL THEN 4 ELSE 2 END,
            coalesce(s.id, q.id, a.program, c.id, b.recording),
@@ -68,7 +80,7 @@ BEGIN
            s.first_unit, s.end_unit, s.kept_rounds, s.whole_until,
            CASE WHEN (marks -> q.id::text -> 1)::bigint = b.seek_count
                 THEN (marks -> q.id::text -> 0)::bigint ELSE reel.microseconds(b.seek_to) END
-    FROM wanted AS w
+    FROM unnest(ids) AS w (id)
     LEFT JOIN reel.bookings AS b ON b.id = w.id
     LEFT JOIN reel.requests AS q ON q.id = b.request
     LEFT JOIN reel.shared_reads AS s ON s.id = b.shared_read
@@ -78,8 +90,8 @@ BEGIN
     ORDER BY w.id;
 END
 $$;
-COMMENT ON FUNCTION reel.bookings_to_hand_over IS
-    'For the conductor: changed bookings, or all. A deleted one has no subject.';
+COMMENT ON FUNCTION reel.booking_specs IS
+    'For the conductor: some bookings, or at first all. A deleted one has no subject.';
 
 CREATE FUNCTION reel.record_request(id bigint, status text, reason text, late_units bigint,
                                     standing text DEFAULT NULL)

@@ -33,7 +33,7 @@ $$;
 COMMENT ON FUNCTION reel.booked_now IS 'What is booked of a resource in the present round.';
 
 CREATE VIEW reel.disks AS
-SELECT v.disk_array, v.disk, v.path, v.capacity, f.free, v.model,
+SELECT v.disk_array, v.disk, reel.local_path(v.path) AS path, v.capacity, f.free, v.model,
        make_interval(secs => reel.budget_ns(c.anywhere) / 1e9) AS bookable,
        make_interval(secs => reel.booked_now(v.id) / 1e9) AS booked,
        s.used, s.peak_used, s.reads, s.bytes_read, s.overruns, s.keeps_to_model, s.direct,

@@ -38,6 +38,14 @@ static int64_t in_rendition(const Part *part, int64_t offset)
     return part->rendition_offset + (offset - part->offset);
 }
 
+Cut part_before(const Part *part, int64_t offset)
+{
+    Cut cut = part->cut;
+
+    cut.end_keyframe = media_index_keyframe_before(cut.index, in_rendition(part, offset));
+    return cut;
+}
+
 static int64_t in_stream(const Part *part, int64_t rendition_offset)
 {
     return part->offset + clamp(rendition_offset - part->rendition_offset, 0, part->size);
@@ -138,8 +146,7 @@ void script_truncate(Script *script, int64_t offset)
     script->segment_count = part.first_segment;
     if (offset == part.offset)
         return;
-    part.cut.end_keyframe =
-        media_index_keyframe_before(part.cut.index, in_rendition(&part, offset));
+    part.cut = part_before(&part, offset);
     script_append(script, part, part.time_us);
 }
 

@@ -77,6 +77,9 @@ int64_t script_offset_at(const Script *script, int64_t time_us);
 
 const Part *script_part_at(const Script *script, int64_t offset);
 
+/* What a part plays before one of its keyframes, which may be nothing. */
+Cut part_before(const Part *part, int64_t offset);
+
 Step script_step(const Script *script, int64_t number);
 
 /* The step that holds a byte; step_count at the end. */

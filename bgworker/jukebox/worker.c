@@ -4,6 +4,7 @@
 #include "utils/memutils.h"
 
 #include "bgworker/jukebox/jukebox.h"
+#include "bgworker/mirror.h"
 #include "bgworker/workers.h"
 
 /* A thread may not set a latch, so the crews are looked at this often while they work. */
@@ -178,6 +179,7 @@ static int64 until_reading_us(void)
 void reel_jukebox_main(Datum argument)
 {
     worker_connect(WORKER_JUKEBOX);
+    mirror_await_takeover();
     commits_read = shared_commit_count() - 1;
     MemoryContextSwitchTo(
         AllocSetContextCreate(TopMemoryContext, "pg_reel jukebox turn", ALLOCSET_DEFAULT_SIZES));

@@ -17,7 +17,8 @@ run:
 
 SCRIPT = MAKE='$(MAKE)' PG_CONFIG='$(PG_CONFIG)' exec perl -I tests/tools
 
-test-installed: export TIDY_FLAGS = -std=gnu11 -D_GNU_SOURCE -I. -isystem $(includedir_server)
+test-installed: export TIDY_FLAGS = -std=gnu11 -D_GNU_SOURCE -I. -isystem $(includedir_server) \
+	-isystem $(includedir)
 test-installed:
 	@$(SCRIPT) tests/tools/test.pl $(ONLY)
 

@@ -1,0 +1,18 @@
+/* What a standby's conductor hands over in place of what the primary's would. Both need SPI. */
+#ifndef REEL_STANDBY_H
+#define REEL_STANDBY_H
+
+#include "utils/array.h"
+
+#include "bgworker/link.h"
+
+/* The ids of the volumes that are its own. */
+ArrayType *standby_volumes(void);
+
+/*
+ * Takes a booking's datagrams away, which the primary sends, and gives a channel its anchor.
+ * False if some of its placements have yet to be fetched; those are set to zero.
+ */
+bool standby_adapt(Booking *booking);
+
+#endif
