@@ -89,6 +89,7 @@ bool booking_pack(SPITupleTable *rows, uint64 number, StringInfo message)
         .cycle = DatumGetInt64(column(row, "cycle")),
         .starts_us = DatumGetInt64(column(row, "starts_us")),
         .join_by_us = DatumGetInt64(column(row, "join_by_us")),
+        .is_asap = DatumGetBool(column(row, "is_asap")),
         .was_playing = DatumGetBool(column(row, "was_playing")),
         .late_units = DatumGetInt64(column(row, "late_units")),
         .paused = DatumGetBool(column(row, "paused")),

@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "bgworker/head_start.h"
 #include "bgworker/lane.h"
 #include "bgworker/lane_script.h"
 #include "bgworker/loop.h"
@@ -23,8 +24,9 @@ struct Lane
     char token[TOKEN_LENGTH];
     Booking booking;
     Script script;  /* with no parts while it is pending, or once it has ended */
-    Stream *stream; /* from its first round until it ends */
+    Stream *stream; /* from its first round, or a head start, until it ends */
     Script sequel;  /* if it has parts, it is to take the script's place after a jump */
+    HeadStart head_start;
     bool has_ended;
     bool stranded;
     int64 return_by_us; /* if it played under an earlier streamer: its second grace time */
@@ -84,13 +86,15 @@ static bool is_interrupted(const Lane *lane)
 
 static void report_progress(Lane *lane)
 {
-    bool playing = lane->reader != READER_NONE_YET && wall_clock_us() >= lane->booking.starts_us;
+    bool playing = lane->reader != READER_NONE_YET &&
+                   (wall_clock_us() >= lane->booking.starts_us || lane->head_start.memory > 0);
 
     report(lane, playing ? "playing" : is_interrupted(lane) ? "interrupted" : "accepted", "");
 }
 
 static void let_go(Lane *lane)
 {
+    head_start_end(&lane->head_start);
     if (lane->stream != NULL)
         stream_close(lane->stream);
     lane->stream = NULL;
@@ -230,8 +234,10 @@ static int64 rounds_behind(const Lane *lane, int64 round)
 
 static bool has_room(const Lane *lane)
 {
+    const HeadStart *start = &lane->head_start;
+
     return lane->stream->figures.memory + step_memory(stream_next_step(lane->stream)) <=
-           lane->booking.memory;
+           lane->booking.memory + (loop.round <= start->memory_until ? start->memory : 0);
 }
 
 /* Whether the lane has the disks for its next step in some round. */
@@ -382,12 +388,23 @@ static void change_reader(Lane *lane, Reader reader)
     report_progress(lane);
 }
 
+static Stream *admit_ahead_of_time(Lane *lane, int64 *position)
+{
+    lane->stream = head_start_take(&lane->head_start, &lane->script, &lane->booking);
+    if (lane->stream == NULL)
+        return NULL;
+    change_reader(lane, READER_VIEWER);
+    *position = cue(lane->stream, sought_keyframe(lane));
+    stream_pace(lane->stream, lane->head_start.origin_us);
+    return lane->stream;
+}
+
 Stream *lane_admit_viewer(Lane *lane, int64 *position)
 {
     Stream *stream = lane->stream;
 
     if (stream == NULL)
-        return NULL;
+        return admit_ahead_of_time(lane, position);
     change_reader(lane, READER_VIEWER);
     jump_to_sequel(lane);
 
@@ -516,6 +533,8 @@ static void run_round(Lane *lane, int64 round)
     /* One that was interrupted may be about to be booked for longer. */
     bool has_run_out = round > end_round(lane) && wall_clock_us() > lane->return_by_us;
 
+    if (round > lane->head_start.memory_until && stream->figures.memory <= lane->booking.memory)
+        head_start_end(&lane->head_start);
     stream_check_deadlines(stream);
     report_progress(lane);
 
@@ -559,6 +578,7 @@ static void resume(Lane *lane)
 /* A lane cannot end in its first round, since a viewer who is waiting for it has yet to enter. */
 static void begin(Lane *lane, int64 round)
 {
+    head_start_end(&lane->head_start);
     lane->stream = stream_open(&lane->script, &lane->booking, lane->booking.starts_us);
     if (is_interrupted(lane))
         resume(lane);

@@ -73,6 +73,7 @@ typedef struct Booking
 
     /* For requests. One that is pending has no parts. */
     char token[TOKEN_LENGTH + 1];
+    bool is_asap; /* it has no set time */
     bool was_playing;
     bool paused;
     int64 rounds;

@@ -9,6 +9,7 @@ typedef struct Settings
     int port;
     char *public_url;
     int buffer_pool_kb;
+    int head_start_memory_kb;
     int staging_buffer_kb;
     double network_rate;
     int streamer_threads;
@@ -23,6 +24,11 @@ extern Settings settings;
 static inline int64 buffer_pool_bytes(void)
 {
     return (int64)settings.buffer_pool_kb * 1024;
+}
+
+static inline int64 head_start_memory_bytes(void)
+{
+    return (int64)settings.head_start_memory_kb * 1024;
 }
 
 #endif

@@ -18,7 +18,7 @@ static void release_and_feed(Stream *stream);
 
 void streams_init(void)
 {
-    pool = pool_create(buffer_pool_bytes());
+    pool = pool_create(buffer_pool_bytes() + head_start_memory_bytes());
     if (pool == NULL)
         ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("could not map the buffer pool: %m"),
                 errhint("Lower reel.buffer_pool."));

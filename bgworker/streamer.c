@@ -16,6 +16,7 @@
 #include "bgworker/channel.h"
 #include "bgworker/delivery/http.h"
 #include "bgworker/delivery/viewer.h"
+#include "bgworker/head_start.h"
 #include "bgworker/lane.h"
 #include "bgworker/loop.h"
 #include "bgworker/plans.h"
@@ -30,6 +31,8 @@ static struct event *round_timer;
 static void take_news(void)
 {
     disks_collect();
+    if (head_starts_collect())
+        http_retry_early();
     transfers_serve();
     if (plans_exchange())
         http_retry_unknown();

@@ -48,6 +48,10 @@ static void define_settings(void)
     DefineCustomIntVariable("reel.buffer_pool", "The memory that streams may book.", NULL,
                             &settings.buffer_pool_kb, 1024 * 1024, 256, PG_INT32_MAX,
                             PGC_POSTMASTER, GUC_UNIT_KB, NULL, NULL, NULL);
+    DefineCustomIntVariable("reel.head_start_memory", "The memory for starting ahead of time.",
+                            "With zero, every request starts at its promised time.",
+                            &settings.head_start_memory_kb, 32 * 1024, 0, PG_INT32_MAX,
+                            PGC_POSTMASTER, GUC_UNIT_KB, NULL, NULL, NULL);
     DefineCustomIntVariable("reel.staging_buffer", "The memory between jukeboxes and disks.",
                             "Staging moves at most half of it in a second.",
                             &settings.staging_buffer_kb, 128 * 1024, 4 * 1024, 16 * 1024 * 1024,

@@ -40,7 +40,7 @@ CREATE FUNCTION reel.booking_specs(ids bigint[], everything boolean DEFAULT fals
                    period bigint, runs bigint, window_rounds int, hls boolean, destination text,
                    reads int, longest_segment_us bigint, blank_index bytea, blank bytea,
                    shares boolean, reads_from bigint, first_unit int, end_unit int,
-                   kept_rounds int, whole_until bigint, resume_us bigint)
+                   kept_rounds int, whole_until bigint, resume_us bigint, is_asap boolean)
     SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET enable_hashjoin = off
     SET enable_mergejoin = off SET jit = off LANGUAGE plpgsql AS $$
 DECLARE
@@ -79,7 +79,8 @@ BEGIN
            EXISTS (SELECT FROM reel.sharers AS m WHERE m.booking = b.id), b.reads_from,
            s.first_unit, s.end_unit, s.kept_rounds, s.whole_until,
            CASE WHEN (marks -> q.id::text -> 1)::bigint = b.seek_count
-                THEN (marks -> q.id::text -> 0)::bigint ELSE reel.microseconds(b.seek_to) END
+                THEN (marks -> q.id::text -> 0)::bigint ELSE reel.microseconds(b.seek_to) END,
+           coalesce(q.start_at <= q.requested_at, true)
     FROM unnest(ids) AS w (id)
     LEFT JOIN reel.bookings AS b ON b.id = w.id
     LEFT JOIN reel.requests AS q ON q.id = b.request

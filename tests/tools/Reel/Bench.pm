@@ -102,6 +102,7 @@ sub start_large_server ($capacity, %settings)
 {
     my $node = start_node(
         'reel.buffer_pool' => '4GB',
+        'reel.head_start_memory' => '32MB',
         'reel.network_rate' => 20_000_000_000,
         log_statement => 'none',
         %settings

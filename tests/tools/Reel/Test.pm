@@ -34,7 +34,8 @@ sub new_node (%overrides)
 {
     state $count = 0;
     my $node = PostgreSQL::Test::Cluster->new('node' . ++$count);
-    my %settings = (shared_preload_libraries => 'pg_reel', %overrides);
+    my %settings =
+        (shared_preload_libraries => 'pg_reel', 'reel.head_start_memory' => 0, %overrides);
 
     $node->{reel_port} = $settings{'reel.port'} //= free_port();
     $node->init;
