@@ -73,7 +73,14 @@ static bool store_report(const Report *report)
     Parameter reason = text_parameter(report->reason);
     Parameter late_units = int8_parameter(report->late_units);
 
-    if (report->volume != 0)
+    if (report->placement != 0)
+        (void)query("SELECT reel.record_bad_read($1, $2::int)", int8_parameter(report->placement),
+                    int8_parameter(report->unit));
+    else if (report->volume != 0 && strcmp(report->status, "examined") == 0)
+        return row_bool(
+            query("SELECT reel.record_failure($1, $2)", int8_parameter(report->volume), reason), 0,
+            1);
+    else if (report->volume != 0)
         (void)query("SELECT reel.record_disk($1, $2, $3, $4)", int8_parameter(report->volume),
                     status, int8_parameter(report->measured_us),
                     int8_parameter(report->modelled_us));

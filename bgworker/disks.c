@@ -8,6 +8,9 @@
 /* An ingest onto a disk that is not committed yet uses it only from one transfer to the next. */
 #define IDLE_ROUNDS_BEFORE_CLOSING 5
 
+/* A volume may be locked for a moment, as by the last reads of a streamer that was killed. */
+#define ROUNDS_BEFORE_REPORTING 3
+
 struct Disk
 {
     VolumeSpec spec;
@@ -17,6 +20,7 @@ struct Disk
     int idle_rounds;
     bool listed;
     int logged_error;
+    int64 steady_rounds; /* for which it has been listed, with that error or with none */
     bool reported_slow;
 };
 
@@ -110,6 +114,28 @@ static void report_new_health(Disk *disk, const Health *health)
     reports_add(&report);
 }
 
+/* The tables may say anything at first, so a disk that works is reported too. */
+static void report_steady_error(Disk *disk, int error)
+{
+    Report report = {.volume = disk->spec.id, .status = "examined"};
+
+    if (error != disk->logged_error || !disk->listed)
+        disk->steady_rounds = 0;
+    if (++disk->steady_rounds != ROUNDS_BEFORE_REPORTING)
+        return;
+    if (error != 0)
+        strlcpy(report.reason, volume_strerror(error), sizeof(report.reason));
+    reports_add(&report);
+}
+
+void disks_report_all(void)
+{
+    ListCell *cell;
+
+    foreach (cell, disks)
+        ((Disk *)lfirst(cell))->steady_rounds = 0;
+}
+
 static void log_new_error(Disk *disk, int error)
 {
     if (error != 0 && error != disk->logged_error)
@@ -130,6 +156,7 @@ void disks_sweep(int64 round)
 
         disk_owner_sweep(disk->owner, round, &disk->jobs);
         status = disk_owner_status(disk->owner);
+        report_steady_error(disk, status.error);
         log_new_error(disk, status.error);
         report_new_health(disk, &status.health);
         if (disk->users == 0 && !disk->listed && ++disk->idle_rounds > IDLE_ROUNDS_BEFORE_CLOSING)

@@ -27,6 +27,9 @@ void disk_use_slack(Disk *disk, DiskJob *job);
 /* Starts the round on every disk. */
 void disks_sweep(int64 round);
 
+/* For a new conductor, which may have missed that a disk has failed or returned. */
+void disks_report_all(void);
+
 /* Calls `done` for each job that has finished. */
 void disks_collect(void);
 

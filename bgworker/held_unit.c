@@ -137,7 +137,7 @@ const char *held_unit_prepare(HeldUnit *held)
     if (held->error != 0)
         return volume_strerror(held->error);
     if (!is_intact(held))
-        return "Its checksum is wrong";
+        return WRONG_CHECKSUM;
     if (held->spliced)
         buffer_edit(held->buffer, held->skipped, held->size, TS_PACKET_BYTES, splice_record,
                     &held->splice);

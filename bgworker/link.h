@@ -141,6 +141,10 @@ typedef struct Report
     int32 volume;
     int64 measured_us;
     int64 modelled_us;
+
+    /* Nor is one that names a placement, of which a unit could not be read. */
+    int64 placement;
+    int32 unit;
 } Report;
 
 typedef struct Message

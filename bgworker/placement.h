@@ -11,6 +11,8 @@
 #include "storage/disk/volume.h"
 #include "storage/script.h"
 
+#define WRONG_CHECKSUM "Its checksum is wrong"
+
 typedef struct Placement
 {
     int64 id;

@@ -116,6 +116,7 @@ static void catch_up(uint64 commit_count)
         if (!known->confirmed)
             withdraw(known->id);
     lanes_report_all();
+    disks_report_all();
 }
 
 static void apply(const Message *message)

@@ -22,8 +22,9 @@ void reports_add(const Report *report)
 {
     WaitingReport *entry;
 
-    if (waiting_count >= MOST_WAITING && report->kind != BOOKING_REQUEST &&
-        report->kind != BOOKING_RECORDING)
+    if (waiting_count >= MOST_WAITING &&
+        (report->placement != 0 ||
+         (report->kind != BOOKING_REQUEST && report->kind != BOOKING_RECORDING)))
         return;
     entry = palloc(sizeof(WaitingReport));
     entry->report = *report;

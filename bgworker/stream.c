@@ -3,6 +3,7 @@
 #include "bgworker/held_unit.h"
 #include "bgworker/loop.h"
 #include "bgworker/outlet.h"
+#include "bgworker/reports.h"
 #include "bgworker/settings.h"
 
 /* Streams are released over the first quarter of a round, a few for each time that it wakes. */
@@ -162,8 +163,11 @@ static void accept_unit(HeldUnit *held)
 
     held->ready = fault == NULL;
     if (!held->ready)
+    {
         snprintf(stream->failure, sizeof(stream->failure), "could not read unit %d: %s", held->unit,
                  fault);
+        reports_add(&(Report){.placement = held->source->placement->id, .unit = held->unit});
+    }
 
     /* A channel reads far enough ahead to put something else in the place of what fails. */
     if ((!held->ready && !stream->script->endless) || wall_clock_us() > held->due_us)

@@ -122,26 +122,28 @@ static void give_slot_back(int code, Datum slot)
 
 static void submit_and_wait(Slot *slot)
 {
-    static const char *const verbs[] = {"read", "write", "sync"};
-
     (void)change_state(slot, SLOT_FILLING, SLOT_SUBMITTED);
     wake_streamer();
     while (!change_state(slot, SLOT_DONE, SLOT_FILLING))
         ConditionVariableSleep(&transfers->changed, PG_WAIT_EXTENSION);
     ConditionVariableCancelSleep();
+}
 
-    if (slot->error != 0)
+void transfer_require(const VolumeSpec *volume, const char *verb, int error)
+{
+    if (error != 0)
         ereport(ERROR, errcode(ERRCODE_IO_ERROR),
-                errmsg("could not %s the volume in \"%s\"", verbs[slot->kind], slot->volume.folder),
-                errdetail("%s.", volume_strerror(slot->error)),
+                errmsg("could not %s the volume in \"%s\"", verb, volume->folder),
+                errdetail("%s.", volume_strerror(error)),
                 errhint("Check that the disk is mounted and in working order."));
 }
 
 /* Exactly one of `from` and `to` is given, unless the size is zero. */
-static void transfer_once(const VolumeSpec *volume, JobKind kind, int64 start, int64 size,
-                          const char *from, char *to)
+static int transfer_once(const VolumeSpec *volume, JobKind kind, int64 start, int64 size,
+                         const char *from, char *to)
 {
     Slot *slot = take_slot();
+    int error;
 
     PG_ENSURE_ERROR_CLEANUP(give_slot_back, PointerGetDatum(slot));
     {
@@ -156,7 +158,9 @@ static void transfer_once(const VolumeSpec *volume, JobKind kind, int64 start, i
             memcpy(to, slot->bytes, size);
     }
     PG_END_ENSURE_ERROR_CLEANUP(give_slot_back, PointerGetDatum(slot));
+    error = slot->error;
     slot_give_back(slot);
+    return error;
 }
 
 /* Short transfers fit into the slack of a busy disk. */
@@ -167,12 +171,20 @@ static int64 longest_transfer(const VolumeSpec *volume)
     return Min(round_up_to_block(bytes_a_round / 16 + 1), SLOT_BYTES);
 }
 
-void transfer_read(const VolumeSpec *volume, int64 start, char *bytes, int64 size)
+int transfer_try_read(const VolumeSpec *volume, int64 start, char *bytes, int64 size)
 {
     int64 step = longest_transfer(volume);
+    int error = 0;
 
-    for (int64 done = 0; done < size; done += step)
-        transfer_once(volume, JOB_READ, start + done, Min(step, size - done), NULL, bytes + done);
+    for (int64 done = 0; done < size && error == 0; done += step)
+        error = transfer_once(volume, JOB_READ, start + done, Min(step, size - done), NULL,
+                              bytes + done);
+    return error;
+}
+
+void transfer_read(const VolumeSpec *volume, int64 start, char *bytes, int64 size)
+{
+    transfer_require(volume, "read", transfer_try_read(volume, start, bytes, size));
 }
 
 void transfer_write(const VolumeSpec *volume, int64 start, const char *bytes, int64 size)
@@ -180,12 +192,19 @@ void transfer_write(const VolumeSpec *volume, int64 start, const char *bytes, in
     int64 step = longest_transfer(volume);
 
     for (int64 done = 0; done < size; done += step)
-        transfer_once(volume, JOB_WRITE, start + done, Min(step, size - done), bytes + done, NULL);
+        transfer_require(volume, "write",
+                         transfer_once(volume, JOB_WRITE, start + done, Min(step, size - done),
+                                       bytes + done, NULL));
 }
 
 void transfer_sync(const VolumeSpec *volume)
 {
-    transfer_once(volume, JOB_SYNC, 0, 0, NULL, NULL);
+    transfer_require(volume, "sync", transfer_once(volume, JOB_SYNC, 0, 0, NULL, NULL));
+}
+
+int transfer_check_label(const VolumeSpec *volume)
+{
+    return transfer_once(volume, JOB_CHECK_LABEL, 0, 0, NULL, NULL);
 }
 
 /* The jukebox worker */

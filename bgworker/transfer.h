@@ -24,6 +24,13 @@ void transfer_read(const VolumeSpec *volume, int64 start, char *bytes, int64 siz
 void transfer_write(const VolumeSpec *volume, int64 start, const char *bytes, int64 size);
 void transfer_sync(const VolumeSpec *volume);
 
+/* These give the error, for volume_strerror or transfer_require, instead of raising it. */
+int transfer_try_read(const VolumeSpec *volume, int64 start, char *bytes, int64 size);
+int transfer_check_label(const VolumeSpec *volume);
+
+/* Raises the error, unless it is zero, of an attempt to read, write or sync. */
+void transfer_require(const VolumeSpec *volume, const char *verb, int error);
+
 /* For the jukebox worker. Its slots are given back when it exits. */
 
 #define WORKER_SLOT_BYTES (INT64_C(1024) * 1024)

@@ -20,18 +20,27 @@ static int64 padded_size(const Placement *placement, int32 number)
     return unit_map_piece_size(&placement->map, number) * placement->map.geometry.cluster_size;
 }
 
-char *unit_read(const Placement *placement, int32 number)
+UnitRead unit_try_read(const Placement *placement, int32 number)
 {
-    char *bytes = palloc(padded_size(placement, number));
+    UnitRead read = {.bytes = palloc(padded_size(placement, number))};
 
-    for (int32 i = 0; i < placement->map.geometry.cluster_size; i++)
+    for (int32 i = 0; i < placement->map.geometry.cluster_size && read.error == 0; i++)
     {
         Piece piece = piece_of(placement, number, i);
 
-        transfer_read(&placement->volumes[piece.strip], piece.start, bytes + piece.unit_offset,
-                      piece.size);
+        read.volume = &placement->volumes[piece.strip];
+        read.error =
+            transfer_try_read(read.volume, piece.start, read.bytes + piece.unit_offset, piece.size);
     }
-    return bytes;
+    return read;
+}
+
+char *unit_read(const Placement *placement, int32 number)
+{
+    UnitRead read = unit_try_read(placement, number);
+
+    transfer_require(read.volume, "read", read.error);
+    return read.bytes;
 }
 
 bool unit_is_intact(const Placement *placement, int32 number, const char *bytes)

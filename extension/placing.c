@@ -240,9 +240,22 @@ static void write_strip(const Placement *placement, int32 strip)
     transfer_sync(gathered.volume);
 }
 
+/* A short clip may have no extent on one of its volumes, to keep that from being removed. */
+static void hold_volumes(const Placement *placement, Datum ids)
+{
+    SPITupleTable *held = query("SELECT FROM reel.volumes WHERE id = ANY ($1) FOR KEY SHARE",
+                                {INT4ARRAYOID, ids, false});
+
+    if (held->numvals != placement->map.geometry.width)
+        ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+                errmsg("a disk was removed while the clip was being prepared"),
+                errhint("Try again."));
+}
+
 /* False, and with no row left, if the volumes lack the space. */
 static bool take_space(Placement *placement, FunctionCallInfo fcinfo)
 {
+    hold_volumes(placement, PG_GETARG_DATUM(2));
     insert_placement(placement, fcinfo);
     if (space_allocate(&placement->map, placement->volumes,
                        (SpaceOwner){.placement = placement->id}))

@@ -26,7 +26,8 @@ static char *read_unit(const Placement *placement, int32 number)
         ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
                 errmsg("unit %d of placement %lld fails its checksum", number,
                        (long long)placement->id),
-                errhint("Delete the clip and ingest it again."));
+                errhint("Run reel.check(), which has it repaired if a jukebox has a copy. "
+                        "Otherwise delete the clip and ingest it again."));
     return bytes;
 }
 

@@ -61,10 +61,14 @@ CREATE TABLE reel.volumes (
     identity uuid NOT NULL UNIQUE,
     capacity bigint NOT NULL CHECK (capacity > 0),
     model reel.disk_model NOT NULL,
+    state text NOT NULL DEFAULT 'active' CHECK (state IN ('active', 'draining', 'drained')),
+    failure text,
     UNIQUE (disk_array, disk)
 );
 COMMENT ON TABLE reel.volumes IS 'One preallocated file for each disk. See reel.add_disk.';
 COMMENT ON COLUMN reel.volumes.identity IS 'Also in the label of the file, which must agree.';
+COMMENT ON COLUMN reel.volumes.state IS 'See reel.drain_disk.';
+COMMENT ON COLUMN reel.volumes.failure IS 'Why the streamer has been unable to use it, if it has.';
 
 CREATE TRIGGER wake_workers AFTER INSERT OR UPDATE OR DELETE ON reel.volumes
     EXECUTE FUNCTION reel.wake_workers();
@@ -118,6 +122,13 @@ CREATE FUNCTION reel.create_volume(INOUT path text, identity uuid, INOUT capacit
 COMMENT ON FUNCTION reel.create_volume IS
     'For reel.add_disk: makes the file, which a rollback removes, and measures it if need be.';
 
+CREATE FUNCTION reel.announce_disk(event text, volume reel.volumes, reason text DEFAULT NULL)
+    RETURNS void LANGUAGE sql AS $$
+    SELECT reel.announce('disk.' || event, volume.id, jsonb_build_object(
+        'disk_array', volume.disk_array, 'disk', volume.disk, 'reason', reason))
+$$;
+COMMENT ON FUNCTION reel.announce_disk IS 'Raises an event about a disk.';
+
 CREATE FUNCTION reel.add_disk(path text, capacity text, disk_array text DEFAULT 'main',
                               model reel.disk_model DEFAULT NULL)
     RETURNS reel.volumes LANGUAGE plpgsql AS $$
@@ -153,8 +164,7 @@ BEGIN
             DETAIL = 'Clips go round whole clusters, whose number shares no factor with the turns '
                      'of the regions.';
     END IF;
-    PERFORM reel.announce('disk.added', volume.id,
-                          jsonb_build_object('disk_array', disk_array, 'disk', volume.disk));
+    PERFORM reel.announce_disk('added', volume);
     RETURN volume;
 END
 $$;

@@ -9,6 +9,15 @@ END
 $$;
 COMMENT ON FUNCTION reel.turns IS 'The rounds of an array after which its regions repeat.';
 
+-- An array that has no disk in working order keeps those it has, and says why each use fails.
+CREATE VIEW reel.usable_volumes AS
+SELECT id, disk_array, disk
+FROM (SELECT *, rank() OVER (PARTITION BY disk_array
+                             ORDER BY state <> 'active', failure IS NOT NULL)
+      FROM reel.volumes) AS ranked
+WHERE rank = 1;
+COMMENT ON VIEW reel.usable_volumes IS 'The disks that are neither being drained nor have failed.';
+
 /*
  * A clip can start only in its own turn of the regions. If the turns and the clusters share a
  * factor, that always finds it on the same few lanes while the others stand idle: the bottleneck
@@ -19,7 +28,7 @@ CREATE VIEW reel.clusters AS
 SELECT m.disk_array, m.place / shape.size AS cluster, m.disk, m.volume
 FROM (SELECT disk_array, disk, id AS volume, count(*) OVER members AS disks,
              row_number() OVER (members ORDER BY disk) - 1 AS place
-      FROM reel.volumes WINDOW members AS (PARTITION BY disk_array)) AS m
+      FROM reel.usable_volumes WINDOW members AS (PARTITION BY disk_array)) AS m
 JOIN reel.disk_arrays AS a ON a.name = m.disk_array,
 LATERAL (SELECT CASE a.layout WHEN 'fine' THEN m.disks ELSE least(a.cluster_size, m.disks) END)
     AS shape (size)
@@ -214,5 +223,5 @@ END
 $$;
 COMMENT ON FUNCTION reel.check_volume IS 'Refuses a disk that its array''s technique cannot use.';
 
-CREATE TRIGGER check_volume AFTER INSERT OR UPDATE ON reel.volumes
+CREATE TRIGGER check_volume AFTER INSERT OR UPDATE OF disk_array, capacity, model ON reel.volumes
     FOR EACH ROW EXECUTE FUNCTION reel.check_volume();

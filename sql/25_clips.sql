@@ -114,7 +114,8 @@ COMMENT ON COLUMN reel.placements.hls_rounds IS 'How long a showing keeps a unit
 COMMENT ON COLUMN reel.placements.units IS 'The end and the checksum of each unit.';
 COMMENT ON COLUMN reel.placements.breaks_rotation IS
     'Each row of the matrix begins out of turn, so a lane must book every disk in every round.';
-COMMENT ON COLUMN reel.placements.is_whole IS 'False while its bytes are coming from a jukebox.';
+COMMENT ON COLUMN reel.placements.is_whole IS
+    'False while its bytes are coming from a jukebox, and once it is in reel.repairs.';
 
 -- Rows are never updated. extension/space.c finds free space from every version of them.
 CREATE TABLE reel.extents (

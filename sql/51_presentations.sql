@@ -12,6 +12,7 @@ CREATE FUNCTION reel.settle_presentation(request reel.requests, patience interva
     RETURNS reel.requests LANGUAGE plpgsql AS $$
 DECLARE
     resolved record;
+    fault text;
 BEGIN
     SELECT array_agg(r.rendition ORDER BY r.number) AS renditions,
            array_agg(r::reel.resolved_part ORDER BY r.number) AS parts,
@@ -31,6 +32,11 @@ BEGIN
     PERFORM FROM reel.renditions WHERE id = ANY (resolved.renditions) FOR KEY SHARE;
     IF reel.needs_jukebox(request.id, resolved.renditions) THEN
         RETURN reel.recall_for(request, resolved.parts, coalesce(patience, '30 s'));
+    END IF;
+    fault := reel.fault_in(ARRAY(SELECT reel.placement_of(unnest(resolved.renditions))),
+                           in_cuts => true);
+    IF fault IS NOT NULL THEN
+        RETURN reel.answer(request, 'rejected', fault);
     END IF;
     RETURN reel.admit(request,
         ARRAY(SELECT (reel.placement_of(rendition), first_keyframe, end_keyframe)::reel.lane_part

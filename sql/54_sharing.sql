@@ -355,8 +355,11 @@ CREATE FUNCTION reel.admit_clip(asked reel.requests, placement bigint, length in
 DECLARE
     terms reel.sharing_terms := reel.terms_of_sharing(placement);
     p reel.placement_facts;
+    fault text := reel.fault_in(ARRAY[placement], in_cuts => false);
 BEGIN
-    IF terms.leeway IS NULL OR asked.pause_budget IS NOT NULL THEN
+    IF fault IS NOT NULL THEN
+        RETURN reel.answer(asked, 'rejected', fault);
+    ELSIF terms.leeway IS NULL OR asked.pause_budget IS NOT NULL THEN
         RETURN reel.admit(asked, ARRAY[(placement, NULL, NULL)::reel.lane_part], length);
     END IF;
     SELECT * INTO p FROM reel.placement_facts AS f WHERE f.id = placement;

@@ -40,7 +40,7 @@ CREATE FUNCTION reel.plan_on_array(candidates reel.candidate[], disk_array text,
                  (min((v.anywhere).transfer_rate), max((v.anywhere).seek),
                   max((v.anywhere).latency))::reel.disk_model AS slowest
           FROM reel.volume_costs AS v JOIN reel.volume_space AS s ON s.volume = v.id
-          WHERE v.disk_array = $2) AS a,
+          WHERE v.disk_array = $2 AND v.id IN (SELECT id FROM reel.usable_volumes)) AS a,
          reel.server_capacity() AS server,
          reel.plan_line_up(candidates, layout::text, a.volumes, a.free, a.slowest,
                            reel.steady_demands(), server.memory, server.network,

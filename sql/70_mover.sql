@@ -35,7 +35,10 @@ $$;
 COMMENT ON FUNCTION reel.note_changed_disks IS
     'A new disk or layout may change where clips belong.';
 
-CREATE TRIGGER note_change AFTER INSERT ON reel.volumes EXECUTE FUNCTION reel.note_changed_disks();
+CREATE TRIGGER note_change AFTER INSERT OR DELETE ON reel.volumes
+    EXECUTE FUNCTION reel.note_changed_disks();
+CREATE TRIGGER note_new_state AFTER UPDATE OF state, failure ON reel.volumes
+    FOR EACH ROW EXECUTE FUNCTION reel.note_changed_disks();
 CREATE TRIGGER note_change AFTER UPDATE ON reel.disk_arrays
     EXECUTE FUNCTION reel.note_changed_disks();
 
@@ -43,7 +46,8 @@ CREATE VIEW reel.placement_goals AS
 SELECT p.id AS placement, a.layout, reel.stride_for(a, p.peak_rate) AS stride,
        a.arrangement = 'matrix' AND reel.stride_for(a, p.peak_rate) = 1 AS may_be_matrix,
        p.layout = a.layout AND p.stride = reel.stride_for(a, p.peak_rate)
-           AND p.follows_regions
+           AND p.follows_regions AND p.volumes <@ ARRAY(SELECT id FROM reel.usable_volumes)
+           AND p.id IN (SELECT id FROM reel.placements WHERE is_whole)
            AND (a.layout = 'clustered'
                 OR (cardinality(p.volumes), p.clusters) = (shape.disks, shape.clusters))
            AS suits_array
@@ -57,7 +61,8 @@ CREATE VIEW reel.moves AS
 WITH uses AS (
     SELECT a.id AS airing, a.placement,
            CASE WHEN NOT reel.keeps_local_time(a.terms) THEN a.period END AS period
-    FROM reel.airings AS a WHERE a.is_current
+    FROM reel.airings AS a
+    WHERE a.is_current AND a.placement NOT IN (SELECT placement FROM reel.repairs WHERE NOT is_done)
     UNION ALL
     SELECT NULL, c.id, NULL FROM reel.current_placements AS c)
 SELECT c.name AS clip, u.airing, p.id AS placement, p.rendition, g.layout, goal.columns, g.stride,
@@ -103,6 +108,7 @@ EXCEPTION
     WHEN lock_not_available THEN
         RAISE;
     WHEN OTHERS THEN
+        INSERT INTO reel.suspicions SELECT p.id WHERE SQLSTATE IN ('XX001', '58030');
         PERFORM reel.defer_move(p.rendition, SQLERRM, '1 hour');
 END
 $$;
@@ -198,7 +204,9 @@ BEGIN
     IF NOT FOUND THEN
         RETURN false;
     END IF;
-    SELECT * INTO present FROM reel.placement_facts AS p WHERE p.id = move.placement;
+    SELECT * INTO present FROM reel.placement_facts AS p
+    WHERE p.id = coalesce((SELECT reel.placement_of(move.rendition) FROM reel.repairs AS r
+                           WHERE r.placement = move.placement), move.placement);
     SELECT * INTO airing FROM reel.airings AS a WHERE a.id = move.airing;
     SELECT p.* INTO better
     FROM reel.placement_facts AS p JOIN reel.placement_goals AS g ON g.placement = p.id
@@ -280,7 +288,8 @@ COMMENT ON FUNCTION reel.retry_waiting_programs IS 'True if a program that was l
 
 CREATE VIEW reel.unused_placements AS
 SELECT p.id FROM reel.placements AS p
-WHERE p.is_whole AND p.id NOT IN (SELECT id FROM reel.current_placements)
+WHERE (p.is_whole OR p.id IN (SELECT placement FROM reel.repairs WHERE is_done))
+  AND p.id NOT IN (SELECT id FROM reel.current_placements)
   AND NOT EXISTS (SELECT FROM reel.airings AS a WHERE a.placement = p.id)
   AND NOT EXISTS (SELECT FROM reel.deferred_moves AS d
                   WHERE d.rendition = p.rendition AND d.retry_at < now() + interval '2 min');
@@ -333,8 +342,10 @@ CREATE FUNCTION reel.do_next_chore() RETURNS boolean LANGUAGE plpgsql AS $$
 DECLARE
     due tid[] := ARRAY(SELECT ctid FROM reel.surveys WHERE due_at <= now());
 BEGIN
-    IF cardinality(due) = 0 THEN
-        PERFORM reel.tend_airings();
+    IF reel.do_next_repair() THEN
+        RETURN true;
+    ELSIF cardinality(due) = 0 THEN
+        PERFORM reel.tend_airings(), reel.tend_drains();
         RETURN false;
     END IF;
 
@@ -354,6 +365,7 @@ BEGIN
     END IF;
     PERFORM reel.drop_unused_placements(), reel.tend_airings();
     DELETE FROM reel.surveys WHERE ctid = ANY (due);
+    PERFORM reel.tend_drains();
     RETURN false;
 END
 $$;

@@ -213,7 +213,8 @@ COMMENT ON FUNCTION reel.book_share IS
 CREATE FUNCTION reel.book_shares() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM reel.book_share(j) FROM reel.jukeboxes AS j
-    WHERE j.disk_array = to_jsonb(NEW) ->> TG_ARGV[0] AND NOT reel.is_being_restored()
+    WHERE j.disk_array = to_jsonb(coalesce(NEW, OLD)) ->> TG_ARGV[0]
+      AND NOT reel.is_being_restored()
       AND EXISTS (SELECT FROM reel.volumes AS v WHERE v.disk_array = j.disk_array);
     RETURN NULL;
 END

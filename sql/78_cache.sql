@@ -42,6 +42,9 @@ SELECT r.id, NULL, 'a rendition is to be made from it'
 FROM reel.jobs AS j JOIN reel.renditions AS r ON r.clip IN (j.clip, j.sound_clip) AND r.is_original
 WHERE j.ended_at IS NULL AND j.path IS NULL
 UNION ALL
+SELECT p.rendition, NULL, 'it is being repaired'
+FROM reel.repairs AS r JOIN reel.placements AS p ON p.id = r.placement WHERE NOT r.is_done
+UNION ALL
 SELECT rendition, NULL, 'it is being archived' FROM reel.copies
 WHERE status = 'queued' AND rendition IS NOT NULL;
 COMMENT ON VIEW reel.wanted_renditions IS 'What belongs on the disks without being booked.';
@@ -169,6 +172,14 @@ $$;
 COMMENT ON FUNCTION reel.await_eviction IS
     'Has room made for a rendition. False if none can be, or the ledger is held for too long.';
 
+CREATE FUNCTION reel.recall_rendition(rendition bigint, due timestamptz) RETURNS void
+    LANGUAGE sql AS $$
+    WITH made AS (INSERT INTO reel.recalls (earliest, latest, confirm_by, is_automatic)
+                  VALUES (due, due, now() + interval '30 s', true) RETURNING id)
+    INSERT INTO reel.recall_parts (recall, rendition) SELECT id, $1 FROM made
+$$;
+COMMENT ON FUNCTION reel.recall_rendition IS 'Has a rendition staged by a time, or else soon.';
+
 /*
  * A channel's item is due a minute before its time, which leaves the scheduler free to serve
  * viewers first. If that is refused, or there is no such time, it is staged as soon as can be.
@@ -176,7 +187,6 @@ COMMENT ON FUNCTION reel.await_eviction IS
 CREATE FUNCTION reel.stage_ahead() RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     wanted record;
-    made bigint;
 BEGIN
     FOR wanted IN
         SELECT w.rendition, min(coalesce(w.due, '-infinity')) - interval '1 min' AS due,
@@ -191,9 +201,7 @@ BEGIN
         IF wanted.refused_at IS NOT NULL OR wanted.due < now() + interval '1 min' THEN
             wanted.due := NULL;
         END IF;
-        INSERT INTO reel.recalls (earliest, latest, confirm_by, is_automatic)
-        VALUES (wanted.due, wanted.due, now() + interval '30 s', true) RETURNING id INTO made;
-        INSERT INTO reel.recall_parts (recall, rendition) VALUES (made, wanted.rendition);
+        PERFORM reel.recall_rendition(wanted.rendition, wanted.due);
     END LOOP;
 END
 $$;

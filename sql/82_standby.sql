@@ -21,7 +21,7 @@ CREATE VIEW reel.mirror_marks AS
 SELECT e.placement, e.volume, format('%s/pg_reel.mirror/%s-%s', reel.local_path(v.path),
                                      e.placement, min(e.xmin::text)) AS mark
 FROM reel.extents AS e
-JOIN reel.placements AS p ON p.id = e.placement AND p.is_whole
+JOIN reel.written_placements AS p ON p.id = e.placement
 JOIN reel.volumes AS v ON v.id = e.volume
 GROUP BY e.placement, e.volume, v.path;
 COMMENT ON VIEW reel.mirror_marks IS 'The marks that a standby would have if it lacked nothing.';

@@ -37,7 +37,7 @@ SELECT v.disk_array, v.disk, reel.local_path(v.path) AS path, v.capacity, f.free
        make_interval(secs => reel.budget_ns(c.anywhere) / 1e9) AS bookable,
        make_interval(secs => reel.booked_now(v.id) / 1e9) AS booked,
        s.used, s.peak_used, s.reads, s.bytes_read, s.overruns, s.keeps_to_model, s.direct,
-       s.io_uring, s.error
+       s.io_uring, s.error, v.state
 FROM reel.volumes AS v
 JOIN reel.volume_costs AS c ON c.id = v.id
 JOIN reel.volume_space AS f ON f.volume = v.id

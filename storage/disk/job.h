@@ -14,6 +14,7 @@ typedef enum JobKind
     JOB_READ,
     JOB_WRITE,
     JOB_SYNC,
+    JOB_CHECK_LABEL, /* only in slack */
 } JobKind;
 
 /* A job, and the memory that it names, belong to the disk until `done` is called. */

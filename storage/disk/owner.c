@@ -151,6 +151,24 @@ static int64_t bytes_in_slack(const DiskOwner *owner)
     return least_bytes + (int64_t)more_bytes / BLOCK_BYTES * BLOCK_BYTES;
 }
 
+/* The label tells a disk that has died, which is closed, from one that has some bad blocks. */
+static void examine_volume(DiskOwner *owner, DiskJob *job)
+{
+    VolumeSpec spec = owner->spec;
+    int error;
+
+    pthread_mutex_unlock(&owner->mutex);
+    error = volume_check_label(owner->volume.fd, &spec);
+    if (error != 0)
+        volume_close(&owner->volume);
+    pthread_mutex_lock(&owner->mutex);
+    owner->status.error = error;
+    if (error != 0)
+        job->error = error;
+    else if (job->kind == JOB_READ)
+        job->error = VOLUME_BAD_BLOCKS;
+}
+
 /* False if there is no job, or no time for it. */
 static bool work_in_slack(DiskOwner *owner)
 {
@@ -162,9 +180,11 @@ static bool work_in_slack(DiskOwner *owner)
         return false;
     job->error = owner->status.error;
     pthread_mutex_unlock(&owner->mutex);
-    if (job->error == 0)
+    if (job->error == 0 && job->kind != JOB_CHECK_LABEL)
         run_job_piece(owner->volume.fd, job, owner->slack_done, bytes);
     pthread_mutex_lock(&owner->mutex);
+    if (owner->status.error == 0 && (job->error != 0 || job->kind == JOB_CHECK_LABEL))
+        examine_volume(owner, job);
 
     owner->slack_done += bytes;
     if (job->error != 0 || owner->slack_done == job->size)

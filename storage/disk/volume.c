@@ -101,7 +101,7 @@ int volume_remove(const VolumeSpec *spec)
     return unlink(path.text) == 0 ? 0 : errno;
 }
 
-static int check_label(int fd, const VolumeSpec *spec)
+int volume_check_label(int fd, const VolumeSpec *spec)
 {
     Label label;
     ssize_t got = pread(fd, &label, sizeof(label), 0);
@@ -134,7 +134,7 @@ int volume_open(const VolumeSpec *spec, Volume *volume)
     if (flock(volume->fd, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
         error = VOLUME_IN_USE;
     else
-        error = check_label(volume->fd, spec);
+        error = volume_check_label(volume->fd, spec);
     if (error != 0)
         volume_close(volume);
     return error;
@@ -161,6 +161,8 @@ const char *volume_strerror(int error)
             return "Another server is using the volume";
         case VOLUME_CUT_SHORT:
             return "The file is shorter than the volume";
+        case VOLUME_BAD_BLOCKS:
+            return "The disk cannot read those blocks";
         default:
             return strerror(error);
     }

@@ -26,6 +26,7 @@ enum
     VOLUME_OTHER_IDENTITY = -3,
     VOLUME_IN_USE = -4,
     VOLUME_CUT_SHORT = -5,
+    VOLUME_BAD_BLOCKS = -6, /* a read has failed, though the label can be read */
 };
 
 /* All that it takes to use a volume. It holds no pointer, so it can cross between processes. */
@@ -63,6 +64,9 @@ int volume_remove(const VolumeSpec *spec);
 
 /* Checks the label, and locks the file against every other opening until it is closed. */
 int volume_open(const VolumeSpec *spec, Volume *volume);
+
+/* Whether an open file is still the volume, and can be read. */
+int volume_check_label(int fd, const VolumeSpec *spec);
 
 void volume_close(Volume *volume);
 
