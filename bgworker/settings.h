@@ -17,6 +17,7 @@ typedef struct Settings
     char *volume_map;
     char *primary_conninfo;
     int grace_seconds;
+    int request_quota;
 } Settings;
 
 extern Settings settings;

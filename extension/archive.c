@@ -42,7 +42,7 @@ Datum reel_make_blank_media(PG_FUNCTION_ARGS)
 {
     const char *folder = text_to_cstring(PG_GETARG_TEXT_PP(0));
 
-    check_may_write(folder);
+    require_absolute_path(folder);
     if (MakePGDirectory(folder) != 0 && errno != EEXIST)
         ereport(ERROR, errcode_for_path(), errmsg("could not make folder \"%s\": %m", folder),
                 errhint("Make it, and let the server's user write to it."));

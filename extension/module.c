@@ -73,6 +73,9 @@ static void define_settings(void)
                                "A standby that starts without it serves nothing.",
                                &settings.primary_conninfo, "", PGC_SIGHUP, GUC_SUPERUSER_ONLY, NULL,
                                NULL, NULL);
+    DefineCustomIntVariable("reel.request_quota", "How many requests a role may have open.",
+                            "A row of reel.quotas overrides it.", &settings.request_quota, 10, 0,
+                            PG_INT32_MAX, PGC_SIGHUP, 0, NULL, NULL, NULL);
     DefineCustomIntVariable("reel.grace_time", "How long a request waits for its viewer.", NULL,
                             &settings.grace_seconds, 30, 1, 3600, PGC_SUSET, GUC_UNIT_S, NULL, NULL,
                             NULL);

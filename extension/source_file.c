@@ -11,6 +11,7 @@
 
 #include "bgworker/settings.h"
 #include "extension/arguments.h"
+#include "extension/caller.h"
 #include "extension/server.h"
 #include "extension/source_file.h"
 
@@ -28,7 +29,7 @@ static bool lies_in_import_directory(const char *path)
 
 static void check_may_read(const char *path, const char *given)
 {
-    if (!has_privs_of_role(GetUserId(), ROLE_PG_READ_SERVER_FILES) &&
+    if (!has_privs_of_role(caller_id(), ROLE_PG_READ_SERVER_FILES) &&
         !lies_in_import_directory(path))
         ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
                 errmsg("\"%s\" is not a file in reel.import_directory", given),
@@ -66,12 +67,8 @@ int source_file_open(const char *path)
     return fd;
 }
 
-void check_may_write(const char *path)
+void require_absolute_path(const char *path)
 {
-    if (!has_privs_of_role(GetUserId(), ROLE_PG_WRITE_SERVER_FILES))
-        ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
-                errmsg("permission denied to write \"%s\"", path),
-                errhint("Ask for the privileges of pg_write_server_files."));
     if (!is_absolute_path(path))
         ereport(ERROR, errcode(ERRCODE_INVALID_NAME), errmsg("path \"%s\" is not absolute", path),
                 errhint("A relative one would lie in the data directory."));
@@ -81,7 +78,11 @@ int new_file_create(const char *path)
 {
     int fd;
 
-    check_may_write(path);
+    if (!has_privs_of_role(caller_id(), ROLE_PG_WRITE_SERVER_FILES))
+        ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+                errmsg("permission denied to write \"%s\"", path),
+                errhint("Ask for the privileges of pg_write_server_files."));
+    require_absolute_path(path);
     fd = OpenTransientFile(path, O_RDWR | O_CREAT | O_EXCL);
     if (fd < 0)
         ereport(ERROR, errcode_for_path(), errmsg("could not create file \"%s\": %m", path),

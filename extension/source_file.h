@@ -8,10 +8,9 @@
  */
 int source_file_open(const char *path);
 
-/* Raises an error unless a path is absolute and the user has pg_write_server_files. */
-void check_may_write(const char *path);
+void require_absolute_path(const char *path);
 
-/* Likewise, and then gives a transient descriptor of a file that it has created. */
+/* A transient descriptor of a file that it has created. The caller needs pg_write_server_files. */
 int new_file_create(const char *path);
 
 #endif

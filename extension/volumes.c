@@ -5,10 +5,8 @@
 #include <unistd.h>
 
 #include "access/xact.h"
-#include "catalog/pg_authid.h"
 #include "miscadmin.h"
 #include "storage/fd.h"
-#include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/memutils.h"
 #include "utils/uuid.h"
@@ -167,9 +165,6 @@ Datum reel_create_volume(PG_FUNCTION_ARGS)
     require_argument(fcinfo, 0, "path");
     require_argument(fcinfo, 1, "identity");
     require_argument(fcinfo, 2, "capacity");
-    if (!has_privs_of_role(GetUserId(), ROLE_PG_WRITE_SERVER_FILES))
-        ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
-                errmsg("must have privileges of pg_write_server_files to add a disk"));
     if (PG_GETARG_INT64(2) < SMALLEST_VOLUME_BYTES || PG_GETARG_INT64(2) > LARGEST_VOLUME_BYTES)
         ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
                 errmsg("the capacity of a disk must lie between 64 kB and 1 PB, not %lld bytes",

@@ -57,6 +57,11 @@ END
 $$;
 COMMENT ON FUNCTION reel.require_value IS 'Raises an error that names an argument, if it is NULL.';
 
+-- Any role could take an advisory lock of the same key.
+CREATE FUNCTION reel.take_lock(class regclass, id int, shared boolean) RETURNS void
+    STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_take_lock';
+COMMENT ON FUNCTION reel.take_lock IS 'Locks a number until the transaction ends.';
+
 CREATE FUNCTION reel.wake_workers() RETURNS trigger
     LANGUAGE C AS 'MODULE_PATHNAME', 'reel_wake_workers';
 COMMENT ON FUNCTION reel.wake_workers IS 'Wakes the conductor and the mover at commit.';

@@ -20,7 +20,7 @@ CREATE TABLE reel.jobs (
     sound_clip bigint REFERENCES reel.clips (id) ON DELETE CASCADE,
     sound_keyframes int4range,
     attempts int NOT NULL DEFAULT 0,
-    queued_by name NOT NULL DEFAULT current_user,
+    queued_by name NOT NULL DEFAULT reel.caller(),
     queued_at timestamptz NOT NULL DEFAULT now(),
     ended_at timestamptz,
     recording bigint,
@@ -39,8 +39,8 @@ COMMENT ON COLUMN reel.jobs.queued_by IS 'The role with whose privileges an inge
 
 CREATE FUNCTION reel.protect_job() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
-    IF NEW.path IS NOT NULL AND NEW.queued_by <> current_user
-       AND NOT (SELECT rolsuper FROM pg_roles WHERE rolname = current_user) THEN
+    IF NEW.path IS NOT NULL AND NEW.queued_by <> reel.caller()
+       AND NOT (SELECT rolsuper FROM pg_roles WHERE rolname = reel.caller()) THEN
         RAISE insufficient_privilege USING
             MESSAGE = format('permission denied to queue an ingest as "%s"', NEW.queued_by),
             HINT = 'Queue one of your own with reel.queue_ingest().';
@@ -128,11 +128,18 @@ BEGIN
     IF NOT FOUND THEN
         RAISE undefined_object USING
             MESSAGE = format('job %s does not exist', id), HINT = 'See reel.jobs for the ids.';
+    ELSIF NOT reel.may_act_for(CASE WHEN job.recording IS NOT NULL
+              THEN (SELECT r.requested_by FROM reel.recordings AS r WHERE r.id = job.recording)
+              WHEN job.path IS NOT NULL THEN job.queued_by ELSE reel.caller() END) THEN
+        RAISE insufficient_privilege USING
+            MESSAGE = format('permission denied for job %s, which is another role''s', id),
+            HINT = 'Ask that role, or a member of reel_admin.';
     END IF;
     RETURN job;
 END
 $$;
-COMMENT ON FUNCTION reel.lock_job IS 'The job of an id, or an error that says there is none.';
+COMMENT ON FUNCTION reel.lock_job IS
+    'The job of an id, or an error if there is none. An order for a rendition is anyone''s.';
 
 CREATE FUNCTION reel.set_job_status(id bigint, status reel.job_status, problem text DEFAULT NULL)
     RETURNS reel.jobs LANGUAGE plpgsql AS $$

@@ -151,7 +151,7 @@ BEGIN
             least(greatest(ceil(extract(epoch FROM patience) * 1000), 1), 2147483647)::text, true);
     END IF;
     -- Waiting for the row itself would start the timeout again each time it changed hands.
-    PERFORM pg_advisory_xact_lock('reel.ledger_lock'::regclass::oid::int, 0);
+    PERFORM reel.take_lock('reel.ledger_lock', 0, shared => false);
     UPDATE reel.ledger_lock SET turn = turn + 1;
     PERFORM set_config('lock_timeout', usual_timeout, true);
     PERFORM reel.catch_up_tallies();

@@ -20,7 +20,7 @@ CREATE TABLE reel.requests (
     pause_budget interval,
     join_by timestamptz,
     earliest_start timestamptz,
-    requested_by name NOT NULL DEFAULT current_user,
+    requested_by name NOT NULL DEFAULT reel.caller(),
     requested_at timestamptz NOT NULL DEFAULT clock_timestamp(),
     claim reel.claim,
     token uuid UNIQUE
@@ -82,7 +82,7 @@ BEGIN
     request.deadline := deadline;
     request.grace_time := current_setting('reel.grace_time')::interval;
     request.pause_budget := pause_budget;
-    request.requested_by := current_user;
+    request.requested_by := reel.caller();
     request.requested_at := clock_timestamp();
     RETURN request;
 END
@@ -218,6 +218,8 @@ BEGIN
     asked.clip := (reel.find_clip(clip)).name;
     IF NOT reel.lock_ledger(confirm_within) THEN
         RETURN reel.reject_for_waiting(asked, confirm_within);
+    ELSIF reel.has_used_quota(asked.requested_by) THEN
+        RETURN reel.reject_for_quota(asked);
     END IF;
 
     -- The clip may have been deleted during the wait. From here on, it cannot be.

@@ -63,6 +63,13 @@ DECLARE
 BEGIN
     asked.parts := parts;
     asked.profile := profile;
+    IF reel.quota_of(asked.requested_by) IS NOT NULL THEN
+        IF NOT reel.lock_ledger(confirm_within) THEN
+            RETURN reel.reject_for_waiting(asked, confirm_within);
+        ELSIF reel.has_used_quota(asked.requested_by) THEN
+            RETURN reel.reject_for_quota(asked);
+        END IF;
+    END IF;
     IF cardinality(files) > 0 THEN
         asked := reel.await_jukebox(asked);
         PERFORM reel.add_deliveries(r.id, files) FROM reel.recalls AS r WHERE r.request = asked.id;

@@ -6,7 +6,8 @@ DECLARE
     request reel.requests;
 BEGIN
     PERFORM reel.require_server(listening => false), reel.require_value('id', id);
-    SELECT * INTO request FROM reel.requests AS r WHERE r.id = lock_request.id FOR NO KEY UPDATE;
+    SELECT * INTO request FROM reel.requests AS r
+    WHERE r.id = lock_request.id AND reel.may_act_for(r.requested_by) FOR NO KEY UPDATE;
     IF NOT FOUND THEN
         RAISE undefined_object USING
             MESSAGE = format('request %s does not exist', id),
@@ -16,7 +17,7 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION reel.lock_request IS
-    'The request of an id, or an error that says there is none.';
+    'The request of an id, or an error that says there is none that the caller can see.';
 
 CREATE FUNCTION reel.cancel(id bigint) RETURNS reel.requests LANGUAGE plpgsql AS $$
 DECLARE

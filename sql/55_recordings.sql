@@ -22,7 +22,7 @@ CREATE TABLE reel.recordings (
     tags text[],
     stopped_at timestamptz,
     ended_at timestamptz,
-    requested_by name NOT NULL DEFAULT current_user,
+    requested_by name NOT NULL DEFAULT reel.caller(),
     requested_at timestamptz NOT NULL DEFAULT clock_timestamp(),
     token uuid UNIQUE CHECK (token IS NOT NULL OR status = 'rejected'),
     upload_token uuid
@@ -100,6 +100,7 @@ BEGIN
     recording.name := reel.new_clip_name(name);
     recording.source := regexp_replace(regexp_replace(source, '://@', '://'),
                                        '^(udp|rtp)://(localhost)?:', '\1://127.0.0.1:');
+    PERFORM reel.require_administrator('name a source of datagrams') WHERE source IS NOT NULL;
     PERFORM reel.check_destination(recording.source, 1, 'source');
 
     recording.id := nextval('reel.recordings_id_seq');
@@ -113,7 +114,7 @@ BEGIN
     recording.patience := coalesce(patience, current_setting('reel.grace_time')::interval);
     recording.profile := profile;
     recording.tags := tags;
-    recording.requested_by := current_user;
+    recording.requested_by := reel.caller();
     recording.requested_at := clock_timestamp();
     RETURN recording;
 END

@@ -106,7 +106,8 @@ DECLARE
     recording reel.recordings;
 BEGIN
     PERFORM reel.require_server(listening => false), reel.require_value('id', id);
-    SELECT * INTO recording FROM reel.recordings AS r WHERE r.id = $1 FOR NO KEY UPDATE;
+    SELECT * INTO recording FROM reel.recordings AS r
+    WHERE r.id = $1 AND reel.may_act_for(r.requested_by) FOR NO KEY UPDATE;
     IF NOT FOUND THEN
         RAISE undefined_object USING
             MESSAGE = format('recording %s does not exist', id),
@@ -116,7 +117,7 @@ BEGIN
 END
 $$;
 COMMENT ON FUNCTION reel.lock_recording IS
-    'The recording of an id, or an error that says there is none.';
+    'The recording of an id, or an error that says there is none that the caller can see.';
 
 CREATE FUNCTION reel.stop_recording(id bigint) RETURNS reel.recordings LANGUAGE plpgsql AS $$
 DECLARE

@@ -106,11 +106,7 @@ CREATE TRIGGER wake_workers AFTER INSERT OR UPDATE OR DELETE ON reel.media
 
 CREATE FUNCTION reel.protect_address() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
-    IF NOT pg_has_role('pg_write_server_files', 'USAGE') THEN
-        RAISE insufficient_privilege USING
-            MESSAGE = 'permission denied to set the address of a jukebox or a drive',
-            HINT = 'Ask for the privileges of pg_write_server_files.';
-    END IF;
+    PERFORM reel.require_administrator('set the address of a jukebox or a drive');
     RETURN NEW;
 END
 $$;

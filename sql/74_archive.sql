@@ -46,7 +46,7 @@ CREATE TRIGGER wake_workers AFTER INSERT ON reel.copies EXECUTE FUNCTION reel.wa
 
 CREATE FUNCTION reel.protect_source() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
-    IF NOT pg_has_role('pg_read_server_files', 'USAGE') THEN
+    IF NOT reel.caller_has('pg_read_server_files') THEN
         NEW.source := (reel.examine_file(NEW.source)).path;
     END IF;
     RETURN NEW;

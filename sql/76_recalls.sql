@@ -58,7 +58,7 @@ COMMENT ON FUNCTION reel.check_new_file IS 'Raises an error unless the caller ma
 
 CREATE FUNCTION reel.protect_path() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
-    PERFORM reel.check_new_file(NEW.path) WHERE NOT pg_has_role('pg_write_server_files', 'USAGE');
+    PERFORM reel.check_new_file(NEW.path) WHERE NOT reel.caller_has('pg_write_server_files');
     RETURN NEW;
 END
 $$;

@@ -139,11 +139,11 @@ COMMENT ON FUNCTION reel.evict IS
 /*
  * An ingest cannot evict for itself: were it rolled back, the victims would return with their bytes
  * written over. So it asks the jukebox worker. Since no row that it writes can be seen, it names
- * each victim by an advisory lock, which the private SQLSTATE RL001 gives up again.
+ * each victim by a lock, which the private SQLSTATE RL001 gives up again.
  */
 CREATE VIEW reel.eviction_wishes AS
 SELECT objid::bigint AS rendition FROM pg_locks
-WHERE locktype = 'advisory' AND objsubid = 2 AND classid = 'reel.uses'::regclass
+WHERE locktype = 'object' AND classid = 'reel.uses'::regclass
   AND database = (SELECT oid FROM pg_database WHERE datname = current_database());
 COMMENT ON VIEW reel.eviction_wishes IS 'The renditions that ingests are waiting to see evicted.';
 
@@ -156,7 +156,7 @@ BEGIN
     IF victims IS NULL OR current_setting('transaction_isolation') <> 'read committed' THEN
         RETURN false;
     END IF;
-    PERFORM pg_advisory_xact_lock_shared('reel.uses'::regclass::oid::int, victim::int)
+    PERFORM reel.take_lock('reel.uses', victim::int, shared => true)
     FROM unnest(victims) AS victim;
     FOR attempt IN 1 .. 150 LOOP
         PERFORM pg_sleep(0.1);

@@ -98,6 +98,7 @@ for (['crashes', KILL => qr/^failed: .*signal 9/], ['hangs', STOP => qr/^failed:
 
 # The link is followed when the job runs, which is after the commit.
 add_plain_role($db, 'librarian');
+$db->do('GRANT pg_write_all_data TO librarian');
 copy($film, "$imports/$_") or die $! for qw(own.mkv swapped.mkv);
 $db->do('SET ROLE librarian');
 $db->begin_work;

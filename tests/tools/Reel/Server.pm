@@ -61,11 +61,10 @@ sub add_small_profile ($db, $name, $width = 128, $height = 72)
         undef, $name, $width, $height);
 }
 
-# A role that may use all of the extension, and has no privilege on the server's files.
+# An administrator, who has no privilege on the server's files.
 sub add_plain_role ($db, $name)
 {
-    $db->do("CREATE ROLE $name; GRANT USAGE ON SCHEMA reel TO $name");
-    $db->do("GRANT ALL ON ALL $_ IN SCHEMA reel TO $name") for qw(TABLES SEQUENCES ROUTINES);
+    $db->do("CREATE ROLE $name IN ROLE reel_admin");
 }
 
 # Each row of a query as one text, with spaces between its values and "-" for NULL.
