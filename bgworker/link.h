@@ -71,8 +71,9 @@ typedef struct Booking
     int64 memory;
     int64 peak_rate;
 
+    char token[TOKEN_LENGTH + 1]; /* of a request; or the key of a private program */
+
     /* For requests. One that is pending has no parts. */
-    char token[TOKEN_LENGTH + 1];
     bool is_asap; /* it has no set time */
     bool was_playing;
     bool paused;

@@ -80,6 +80,27 @@ bool showing_is_to_come(ShowingKey key)
     return false;
 }
 
+const char *showing_signing_key(ShowingKey key)
+{
+    const Showing *showing = showings_find(key);
+    HASH_SEQ_STATUS scan;
+    const Airing *airing;
+
+    if (showing != NULL)
+    {
+        airing = hash_search(airings, &showing->booking, HASH_FIND, NULL);
+        return airing->booking.token;
+    }
+    hash_seq_init(&scan, airings);
+    while ((airing = hash_seq_search(&scan)) != NULL)
+        if (airing->booking.subject == key.program)
+        {
+            hash_seq_term(&scan);
+            return airing->booking.token;
+        }
+    return "";
+}
+
 /* In its last round, a showing has too little left to be worth sending a newcomer to. */
 static bool can_be_joined(ShowingKey key, bool by_hls)
 {

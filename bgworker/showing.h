@@ -51,6 +51,9 @@ Showing *showings_find(ShowingKey key);
 
 bool showing_is_to_come(ShowingKey key);
 
+/* What its program's addresses are signed with. Empty if that is public, or not on air. */
+const char *showing_signing_key(ShowingKey key);
+
 /*
  * The start round of the showing that a lasting address stands for: the newest one that can be
  * joined now, or else the next. NO_SHOWING if there is none.

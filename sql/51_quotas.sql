@@ -18,7 +18,7 @@ BEGIN
     IF FOUND OR pg_has_role(requester, 'reel_admin', 'USAGE') THEN
         RETURN quota;
     END IF;
-    RETURN current_setting('reel.request_quota');
+    RETURN current_setting('reel.request_quota')::int;
 END
 $$;
 COMMENT ON FUNCTION reel.quota_of IS 'NULL if there is no limit, as for administrators by default.';

@@ -17,7 +17,8 @@ CREATE TABLE reel.programs (
     destination text,
     description text,
     rating text,
-    id bigserial UNIQUE
+    id bigserial UNIQUE,
+    private boolean NOT NULL DEFAULT false
 );
 CREATE INDEX ON reel.programs (clip);
 COMMENT ON TABLE reel.programs IS 'Clips to show again and again. reel.schedule puts them on air.';
@@ -29,6 +30,7 @@ COMMENT ON COLUMN reel.programs.daily_end IS
     'No showing starts from then on. If it is not after daily_start, it is on the next day.';
 COMMENT ON COLUMN reel.programs.hls IS 'Without HLS, a showing books far less memory.';
 COMMENT ON COLUMN reel.programs.destination IS 'A udp:// or rtp:// address to send showings to.';
+COMMENT ON COLUMN reel.programs.private IS 'Only an address from reel.sign opens it.';
 
 CREATE TYPE reel.terms AS (
     clip bigint,

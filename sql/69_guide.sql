@@ -15,6 +15,7 @@ FROM reel.programs AS g,
               FROM reel.airings AS a JOIN reel.clips AS c ON c.id = (a.terms).clip
               WHERE a.program = g.id) AS channels (count),
      generate_series(0, count - 1) AS channel
+WHERE NOT g.private
 UNION ALL
 SELECT format('c%s.reel', c.id), coalesce(reel.one_line(c.name), c.id::text), a.url
 FROM reel.channels AS c JOIN reel.channel_addresses AS a ON a.channel = c.name;
@@ -26,7 +27,7 @@ CREATE VIEW reel.guide_showings AS
 SELECT format('p%s.c%s.reel', a.program, s.channel) AS guide_id, s.starts_at, s.ends_at,
        coalesce(reel.one_line(c.title), c.name) AS title, g.description, g.rating
 FROM reel.airings AS a
-JOIN reel.programs AS g ON g.id = a.program
+JOIN reel.programs AS g ON g.id = a.program AND NOT g.private
 JOIN reel.clips AS c ON c.id = (a.terms).clip,
      (SELECT least(greatest(20000 / greatest(count(*), 1), 2), 2000) FROM reel.airings)
          AS share (entries),

@@ -68,7 +68,7 @@ BEGIN
            coalesce(b.first_round, s.origin), b.memory,
            coalesce(b.peak_rate, (SELECT f.peak_rate FROM reel.placement_facts AS f
                                   WHERE f.id = a.placement)),
-           replace(q.token::text, '-', ''), b.rounds, b.cycle::bigint,
+           coalesce(replace(q.token::text, '-', ''), y.key), b.rounds, b.cycle::bigint,
            reel.microseconds(coalesce(q.starts_at, s.ready_at)),
            reel.microseconds(q.join_by), q.status = 'playing', q.late_units, b.paused,
            reel.microseconds(b.seek_to), b.seek_count,
@@ -86,6 +86,7 @@ BEGIN
     LEFT JOIN reel.requests AS q ON q.id = b.request
     LEFT JOIN reel.shared_reads AS s ON s.id = b.shared_read
     LEFT JOIN reel.airings AS a ON a.id = b.airing
+    LEFT JOIN reel.program_keys AS y ON y.program = a.program
     LEFT JOIN reel.channels AS c ON c.id = b.channel
     LEFT JOIN LATERAL (SELECT * FROM reel.blanks WHERE profile = c.profile LIMIT 1) AS k ON true
     ORDER BY w.id;

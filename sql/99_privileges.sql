@@ -80,9 +80,9 @@ GRANT INSERT (name, video_codec, width, height, frame_rate, video_rate, keyframe
               audio_codec, channels, sample_rate, audio_rate)
     ON reel.profiles TO reel_scheduler;
 GRANT INSERT (name, clip, period, tolerance, priority, first_date, last_date, weekdays, daily_start,
-              daily_end, time_zone, hls, description, rating),
+              daily_end, time_zone, hls, description, rating, private),
       UPDATE (name, clip, period, tolerance, priority, first_date, last_date, weekdays, daily_start,
-              daily_end, time_zone, hls, description, rating)
+              daily_end, time_zone, hls, description, rating, private)
     ON reel.programs TO reel_scheduler;
 GRANT INSERT (name, profile, filler, hls), UPDATE (name, profile, filler, hls)
     ON reel.channels TO reel_scheduler;
@@ -93,7 +93,7 @@ GRANT INSERT (clip, popularity), UPDATE (popularity), DELETE ON reel.popularitie
 GRANT USAGE ON reel.programs_id_seq, reel.channels_id_seq, reel.channel_items_id_seq
     TO reel_scheduler;
 CALL reel.grant_functions('reel_scheduler', '{
-    schedule, share,
+    schedule, sign, revoke_addresses, share,
     ingest, queue_ingest, cancel_job, retry_job, make_rendition, resolve_parts, save_presentation,
     export, retime, discard_retimed,
     record, stop_recording, cancel_recording, retry_recording,
@@ -111,8 +111,9 @@ CREATE POLICY every ON reel.recordings TO reel_admin USING (true);
 
 GRANT SELECT ON reel.volumes, reel.clusters, reel.disks, reel.disk_rounds, reel.placements,
     reel.extents, reel.moves, reel.reservations, reel.streams, reel.shares, reel.partitions,
-    reel.admission_history, reel.jukeboxes, reel.robots, reel.drives, reel.media, reel.shelves,
-    reel.copies, reel.jukebox_models, reel.jukebox_schedule, reel.staging_shares TO reel_admin;
+    reel.admission_history, reel.damage, reel.jukeboxes, reel.robots, reel.drives, reel.media,
+    reel.shelves, reel.copies, reel.jukebox_models, reel.jukebox_schedule, reel.staging_shares
+    TO reel_admin;
 GRANT DELETE ON reel.requests, reel.events, reel.as_run, reel.quotas, reel.disk_arrays,
     reel.jukeboxes, reel.robots, reel.media, reel.copies, reel.files TO reel_admin;
 GRANT INSERT (destination), UPDATE (destination) ON reel.programs, reel.channels TO reel_admin;
@@ -132,7 +133,8 @@ GRANT UPDATE (rate, outer_rate, mount_time, eject_time, locate_time, stroke_time
               usable)
     ON reel.drives TO reel_admin;
 CALL reel.grant_functions('reel_admin', '{
-    add_disk, tune_array, partitions_at, replay_admission,
+    add_disk, drain_disk, cancel_drain, remove_disk, tune_array, check, clips_to_fetch,
+    partitions_at, replay_admission,
     add_jukebox, take_inventory, rebuild_catalog}');
 
 DROP PROCEDURE reel.grant_functions;

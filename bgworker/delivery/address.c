@@ -37,8 +37,17 @@ static bool take_token(const char **cursor, char *token)
     return true;
 }
 
+static bool take_signature(const char **cursor, Address *address)
+{
+    return take_number(cursor, &address->expires) && take_text(cursor, "/") &&
+           take_token(cursor, address->signature.digits) &&
+           (strncmp(*cursor, "/programs/", 10) == 0 || strncmp(*cursor, "/showings/", 10) == 0);
+}
+
 static bool take_subject(const char **cursor, Address *address)
 {
+    if (take_text(cursor, "/signed") && !take_signature(cursor, address))
+        return false;
     if (take_text(cursor, "/requests/"))
     {
         address->subject = ADDRESS_REQUEST;

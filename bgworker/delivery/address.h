@@ -7,11 +7,14 @@
  *     /programs/PROGRAM.ts         .m3u8
  *     /programs/PROGRAM/CHANNEL.ts .m3u8
  *     /recordings/TOKEN.ts
+ *
+ * Those of a program and its showings may follow /signed/EXPIRES/SIGNATURE. Playlists and
+ * redirections are relative, so they keep that.
  */
 #ifndef REEL_ADDRESS_H
 #define REEL_ADDRESS_H
 
-#include "bgworker/link.h"
+#include "bgworker/delivery/signature.h"
 
 typedef struct Address
 {
@@ -34,6 +37,8 @@ typedef struct Address
     int64 start_round;
     int64 channel; /* of a program, or -1 */
     int64 segment;
+    int64 expires;       /* in seconds since the Unix epoch */
+    Signature signature; /* empty if there is none */
 } Address;
 
 bool address_parse(const char *path, Address *address);

@@ -9,9 +9,11 @@
 #include "bgworker/delivery/routes.h"
 #include "bgworker/delivery/viewer.h"
 #include "bgworker/lane.h"
+#include "bgworker/loop.h"
 #include "bgworker/recording/recorder.h"
 #include "bgworker/showing.h"
 
+#define HTTP_FORBIDDEN 403
 #define HTTP_GONE 410
 
 static Outcome refuse(struct evhttp_request *request, int status, const char *message)
@@ -86,7 +88,15 @@ static Outcome join_live(struct evhttp_request *request, Stream *stream, int64 p
     return OUTCOME_ANSWERED;
 }
 
-static Outcome send_live_playlist(struct evhttp_request *request, const Stream *stream, int64 name)
+/* A cache would go on answering an address after it had expired or been revoked. */
+static void allow_caching(struct evhttp_request *request, const Address *address, const char *terms)
+{
+    reply_set_header(request, "Cache-Control",
+                     address->signature.digits[0] == '\0' ? terms : "no-store");
+}
+
+static Outcome send_live_playlist(struct evhttp_request *request, const Address *address,
+                                  const Stream *stream, int64 name)
 {
     struct evbuffer *playlist;
     char folder[24];
@@ -98,14 +108,16 @@ static Outcome send_live_playlist(struct evhttp_request *request, const Stream *
     snprintf(folder, sizeof(folder), INT64_FORMAT, name);
     hls_write_live_playlist(playlist, stream->script, folder, stream->origin_us,
                             stream_start(stream), stream->released);
-    reply_set_header(request, "Cache-Control", "public, max-age=1");
+    allow_caching(request, address, "public, max-age=1");
     reply_with_buffer(request, HTTP_OK, HLS_CONTENT_TYPE, playlist);
     evbuffer_free(playlist);
     return OUTCOME_ANSWERED;
 }
 
-static Outcome send_live_segment(struct evhttp_request *request, Stream *stream, int64 number)
+static Outcome send_live_segment(struct evhttp_request *request, const Address *address,
+                                 Stream *stream)
 {
+    int64 number = address->segment;
     const Script *script = stream->script;
     Segment segment;
 
@@ -115,7 +127,7 @@ static Outcome send_live_segment(struct evhttp_request *request, Stream *stream,
     if (number < script->parts[0].first_segment || segment.offset < stream_start(stream))
         return refuse(request, HTTP_GONE, "This segment has left the live window.");
 
-    reply_set_header(request, "Cache-Control", "public, max-age=86400, immutable");
+    allow_caching(request, address, "public, max-age=86400, immutable");
     viewer_send_segment(request, stream, segment);
     return OUTCOME_ANSWERED;
 }
@@ -134,8 +146,8 @@ static Outcome route_live(struct evhttp_request *request, const Address *address
     if (!hls)
         return refuse(request, HTTP_NOTFOUND, "This is not offered by HLS.");
     if (address->form == ADDRESS_PLAYLIST)
-        return send_live_playlist(request, stream, name);
-    return send_live_segment(request, stream, address->segment);
+        return send_live_playlist(request, address, stream, name);
+    return send_live_segment(request, address, stream);
 }
 
 static Outcome route_showing(struct evhttp_request *request, const Address *address)
@@ -198,9 +210,27 @@ static Outcome route_program(struct evhttp_request *request, const Address *addr
     return OUTCOME_ANSWERED;
 }
 
+/* NULL if the address opens what it names. */
+static const char *reason_to_forbid(const Address *address)
+{
+    const char *key;
+    Signature expected;
+
+    if (address->subject != ADDRESS_PROGRAM && address->subject != ADDRESS_SHOWING)
+        return NULL;
+    key = showing_signing_key((ShowingKey){address->id, address->start_round});
+    if (key[0] == '\0')
+        return NULL;
+    expected = signature_for(key, address->id, address->expires);
+    if (!signatures_match(&expected, &address->signature))
+        return "This program is private, and the address has no valid signature.";
+    return wall_clock_us() / USECS_PER_SEC >= address->expires ? "This address has expired." : NULL;
+}
+
 Outcome route(struct evhttp_request *request, bool plans_are_stale)
 {
     const char *path = evhttp_uri_get_path(evhttp_request_get_evhttp_uri(request));
+    const char *reason;
     Address address;
 
     /* The token in an address is its only key, so a player on any page may use it. */
@@ -210,6 +240,11 @@ Outcome route(struct evhttp_request *request, bool plans_are_stale)
     if (!address_parse(path, &address))
         return !plans_are_stale && documents_serve(request, path) ? OUTCOME_ANSWERED
                                                                   : OUTCOME_UNKNOWN;
+
+    /* Its key may be on its way. */
+    reason = reason_to_forbid(&address);
+    if (reason != NULL)
+        return plans_are_stale ? OUTCOME_UNKNOWN : refuse(request, HTTP_FORBIDDEN, reason);
 
     if (address.subject == ADDRESS_REQUEST)
         return route_request(request, &address);
