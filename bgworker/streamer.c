@@ -112,7 +112,8 @@ static void start_loop(void)
     struct event_config *config = event_config_new();
 
     event_set_log_callback(log_for_libevent);
-    event_config_set_flag(config, EVENT_BASE_FLAG_PRECISE_TIMER | EVENT_BASE_FLAG_NO_CACHE_TIME);
+    event_config_set_flag(config, EVENT_BASE_FLAG_PRECISE_TIMER | EVENT_BASE_FLAG_NO_CACHE_TIME |
+                                      EVENT_BASE_FLAG_EPOLL_USE_CHANGELIST);
     loop.base = event_base_new_with_config(config);
     event_config_free(config);
     if (loop.base == NULL)

@@ -7,6 +7,8 @@
 #include "bgworker/delivery/client.h"
 #include "bgworker/loop.h"
 
+#define MOST_BYTES_AT_ONCE (64 * 1024)
+
 static struct bufferevent *buffers_of(struct evhttp_request *request)
 {
     return evhttp_connection_get_bufferevent(evhttp_request_get_connection(request));
@@ -66,6 +68,31 @@ void client_abort(Client *client)
     evhttp_connection_free(evhttp_request_get_connection(client_release(client)));
 }
 
+/*
+ * libevent asks epoll before it writes, which for a short reply costs more than the write. Says
+ * whether all has gone; what has not, and any error, is left to libevent.
+ */
+static bool write_at_once(struct bufferevent *buffers, int flags)
+{
+    struct evbuffer *output = bufferevent_get_output(buffers);
+    size_t size = evbuffer_get_length(output);
+    ssize_t sent;
+
+    if (size == 0 || size > MOST_BYTES_AT_ONCE)
+        return false;
+    sent =
+        send(bufferevent_getfd(buffers), evbuffer_pullup(output, -1), size, MSG_NOSIGNAL | flags);
+    evbuffer_unfreeze(output, true);
+    evbuffer_drain(output, Max(sent, 0));
+    evbuffer_freeze(output, true);
+    return sent == size && bufferevent_disable(buffers, EV_WRITE) == 0;
+}
+
+void client_send_headers(Client *client, bool body_follows)
+{
+    (void)write_at_once(buffers_of(client->request), body_follows ? MSG_MORE : 0);
+}
+
 void reply_set_header(struct evhttp_request *request, const char *name, const char *value)
 {
     struct evkeyvalq *headers = evhttp_request_get_output_headers(request);
@@ -78,9 +105,12 @@ void reply_with_buffer(struct evhttp_request *request, int status, const char *c
                        struct evbuffer *body)
 {
     bool is_head = evhttp_request_get_command(request) == EVHTTP_REQ_HEAD;
+    struct bufferevent *buffers = buffers_of(request);
 
     reply_set_header(request, "Content-Type", content_type);
     evhttp_send_reply(request, status, NULL, is_head ? NULL : body);
+    if (write_at_once(buffers, 0))
+        bufferevent_trigger(buffers, EV_WRITE, BEV_TRIG_DEFER_CALLBACKS);
 }
 
 void reply_with_message(struct evhttp_request *request, int status, const char *message)

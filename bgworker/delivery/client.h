@@ -30,6 +30,9 @@ struct evhttp_request *client_release(Client *client);
 /* Closes the connection, so that the peer can tell that the reply was cut short. */
 void client_abort(Client *client);
 
+/* Of a reply that has been started: writes them now, if the socket has room. */
+void client_send_headers(Client *client, bool body_follows);
+
 void reply_set_header(struct evhttp_request *request, const char *name, const char *value);
 
 /* A whole reply. The body is left out for HEAD. */

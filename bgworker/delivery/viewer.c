@@ -220,6 +220,7 @@ static void start(struct evhttp_request *request, Stream *stream, Outlet outlet)
     viewer->outlet.feed = feed;
     viewer->outlet.drop = drop;
     stream_attach(stream, &viewer->outlet);
+    client_send_headers(&viewer->client, outlet_available(&viewer->outlet) > 0);
     feed(&viewer->outlet);
 }
 

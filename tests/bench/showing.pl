@@ -11,7 +11,7 @@ use Reel::Test;
 use Test::More;
 
 my %crowd = (viewers => $ENV{VIEWERS} || 2000, warm_up => 3, seconds => 4);
-my $film = make_film(30 * (() = runs()) + 30);
+my $film = make_film(35 * (() = runs()) + 30);
 my ($node, $db) = start_large_server('512 MB');
 
 $crowd{rate} = ingest($db, $film, 'film')->{rate};
@@ -30,11 +30,14 @@ $db->do(q{INSERT INTO reel.programs (name, clip, period) VALUES ('show', 'film',
 value_of($db, 'SELECT scheduled FROM reel.schedule()') or die "the program was refused\n";
 
 my $url = wait_for($db, q{SELECT url FROM reel.showings(now() - interval '1 min', now())});
-my (@ours, @nginx, @bare_loop);
+my (@ours, @tenth, @nginx, @bare_loop);
 
 for (runs())
 {
-    push @ours, watch(%crowd, name => 'pg_reel', pids => [postmaster_of($node)], urls => [$url]);
+    my %server = (%crowd, pids => [postmaster_of($node)], urls => [$url]);
+
+    push @tenth, watch(%server, name => 'a tenth', viewers => $crowd{viewers} / 10, warm_up => 1);
+    push @ours, watch(%server, name => 'pg_reel');
     push @nginx,
         watch(%crowd, name => 'nginx', pids => [$nginx->pid], urls => [$nginx->url('film.ts')]);
     push @bare_loop,
@@ -48,6 +51,7 @@ for (runs())
 
 note "bare loop's CPU a gigabyte over nginx's: ", spread(ratios(cores => \@bare_loop, \@nginx));
 judge("CPU a gigabyte over nginx's", '<=', 0.85, ratios(cores => \@ours, \@nginx));
+judge_growth(\@ours, \@tenth);
 is(sum(map { $_->{viewers} - $_->{unbroken_streams} } @ours), 0, 'no viewer stalls');
 
 done_testing();

@@ -13,7 +13,8 @@ use Reel::Test;
 use Test::More;
 use Time::HiRes qw(clock_gettime sleep);
 
-our @EXPORT = qw(add_film_channels cpu_seconds judge make_film median megabytes postmaster_of ratios
+our @EXPORT =
+    qw(add_film_channels cpu_seconds judge judge_growth make_film median megabytes postmaster_of ratios
     runs spread start_large_server watch);
 
 sub runs ()
@@ -162,6 +163,14 @@ sub watch (%run)
         $run{name},
         @figures{qw(cores cpu_a_gigabyte megabytes unbroken_streams viewers worst_late_s)};
     return \%figures;
+}
+
+# Two tests: a crowd takes at most ten times the CPU and the memory of a tenth of it.
+sub judge_growth ($crowds, $tenths)
+{
+    judge("$_ at ten times the viewers", '<=', 10, ratios($_ => $crowds, $tenths))
+        for qw(cores megabytes);
+    return;
 }
 
 1;
