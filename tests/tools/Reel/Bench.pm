@@ -11,7 +11,7 @@ use Reel::Host;
 use Reel::Server;
 use Reel::Test;
 use Test::More;
-use Time::HiRes qw(clock_gettime sleep);
+use Time::HiRes qw(clock_gettime sleep time);
 
 our @EXPORT =
     qw(add_film_channels cpu_seconds judge judge_growth make_film median megabytes postmaster_of ratios
@@ -151,10 +151,14 @@ sub watch (%run)
     my %figures;
 
     sleep $run{warm_up};
-    my $before = cpu_seconds($run{pids}->@*);
-    sleep $run{seconds};
-    $figures{cores} = (cpu_seconds($run{pids}->@*) - $before) / $run{seconds};
     $figures{megabytes} = megabytes($run{pids}->@*);
+
+    # Sending comes in bursts, so the two readings are begun a whole number of seconds apart.
+    my $until = time + $run{seconds};
+    my $before = cpu_seconds($run{pids}->@*);
+
+    sleep max($until - time, 0);
+    $figures{cores} = (cpu_seconds($run{pids}->@*) - $before) / $run{seconds};
     $figures{cpu_a_gigabyte} = $figures{cores} / ($run{viewers} * $run{rate} / 8e9);
     %figures = (%figures, $crowd->()->%*);
     croak "nothing came: $figures{complaints}" unless $figures{bytes};
