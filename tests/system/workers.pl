@@ -45,7 +45,7 @@ cmp_ok(value_of($db, $commits) - $commits_before, '<', 100, 'idle workers do not
 
 my $running = request($db, 'film');
 my $viewer = watch($running->{url})->take(1000);
-ok(stop_and_await(\&terminate, qw(conductor mover converter)),
+ok(stop_and_await(\&terminate, qw(conductor mover converter jukebox)),
     'workers return after pg_terminate_backend');
 
 kill TERM => pid_of('conductor');
@@ -65,6 +65,19 @@ plays($booked, 'a request that had not begun plays');
 $viewer->take;
 is(outcome_of($db, $running), 'finished', 'and one that it cut off goes on');
 
+# A pointer that a worker had left would now lead into a process that has gone, or to a backend.
+my @roles = qw(streamer conductor mover converter jukebox);
+my %old = map { $_ => pid_of($_) } @roles;
+kill TERM => values %old;
+wait_until("the old $_ is gone", sub { (worker_pid($node, $_) // 0) != $old{$_} }) for @roles;
+my @sessions = map { connect_to($node) } @roles;
+$_->do(q{SELECT reel.announce('test', 0), * FROM reel.server LEFT JOIN reel.streams ON true})
+    for @sessions;
+pid_of($_) for @roles;
+my $job = value_of($db, q{SELECT id FROM reel.queue_ingest(?, 'queued')}, $spot);
+is(outcome_of_job($db, $job), 'done', 'when all restart at once, nothing of the old ones is used');
+plays(request($db, 'queued'), 'and the new ones find each other');
+
 $db->do(q{SET statement_timeout = '1 min'});
 $db->do('CREATE DATABASE other');
 is((error_of($db, sub { $db->do('DROP DATABASE other') }))[0],
@@ -82,5 +95,15 @@ ingest($db, $spot, 'anew');
 plays(request($db, 'anew'), 'the extension serves when it is created again');
 is_deeply([slurp_file($node->logfile) =~ /(terminated by signal.*|ERROR: .*)/g],
     [], 'none of this crashed a process or logged an error');
+
+# PostgreSQL's own logical replication launcher takes one, so the streamer alone is left out.
+my $logged = -s $node->logfile;
+$node->append_conf('postgresql.conf', "max_worker_processes = 5\nlog_statement = none");
+$node->restart;
+$db = connect_to($node);
+$db->do('SELECT pg_sleep(5)');
+my $log = slurp_file($node->logfile, $logged) =~ s/.*database system is shut down\n//sr;
+is(scalar(() = $log =~ /max_worker_processes/g), 1, 'too few workers are one message');
+is($log =~ s/.*ready to accept connections\n//sr, '', 'after which the log is silent');
 
 done_testing();
