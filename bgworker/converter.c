@@ -11,6 +11,7 @@
 #include "bgworker/progress.h"
 #include "bgworker/query.h"
 #include "bgworker/workers.h"
+#include "storage/clock.h"
 
 #define IDLE_MS 5000
 #define RETRY_MS 1000
@@ -32,12 +33,11 @@ static void claim_job(Oid extension)
 /* Cancelling a job or deleting its clip only changes a row, and may yet be rolled back. */
 static void check_still_wanted(void)
 {
-    static TimestampTz checked_at;
-    TimestampTz now = GetCurrentTimestamp();
+    static int64 checked_us;
 
-    if (!TimestampDifferenceExceeds(checked_at, now, CHECK_EVERY_MS))
+    if (llabs(wall_clock_us() - checked_us) < CHECK_EVERY_MS * 1000)
         return;
-    checked_at = now;
+    checked_us = wall_clock_us();
     SPI_connect();
     (void)query("SELECT reel.require_running_job($1)", int8_parameter(job));
     SPI_finish();

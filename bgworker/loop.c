@@ -16,7 +16,6 @@ struct event *loop_new_event(int fd, short what, event_callback_fn callback, voi
 
 void loop_set_timer(struct event *timer, int64 when_us)
 {
-    /* Never longer than a round, so that a step of the wall clock is soon noticed. */
     int64 wait_us = Min(Max(when_us - wall_clock_us(), 0), ROUND_US);
     struct timeval wait = {wait_us / 1000000, wait_us % 1000000};
 

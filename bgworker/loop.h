@@ -15,7 +15,7 @@ extern Loop loop;
 /* Like event_new, but it raises an error rather than give NULL. */
 struct event *loop_new_event(int fd, short what, event_callback_fn callback, void *argument);
 
-/* Sets a timer for an instant on the wall clock. */
+/* Sets a timer for an instant on the wall clock, or for a round from now if that is sooner. */
 void loop_set_timer(struct event *timer, int64 when_us);
 
 #endif

@@ -1,13 +1,23 @@
 #include "postgres.h"
 
+#include "bgworker/audience.h"
 #include "bgworker/loop.h"
 #include "bgworker/outlet.h"
+
+static void count_outlet(const Outlet *outlet, int change)
+{
+    if (outlet->kind == OUTLET_VIEWER)
+        outlet->stream->figures.viewers += change;
+    else if (outlet->kind == OUTLET_DATAGRAMS)
+        outlet->stream->audience.destinations += change;
+    audience_recount(outlet->stream);
+}
 
 void stream_attach(Stream *stream, Outlet *outlet)
 {
     outlet->stream = stream;
     dlist_push_tail(&stream->outlets, &outlet->node);
-    stream->figures.viewers += outlet->kind == OUTLET_VIEWER;
+    count_outlet(outlet, 1);
 }
 
 void stream_detach(Outlet *outlet)
@@ -15,7 +25,7 @@ void stream_detach(Outlet *outlet)
     Stream *stream = outlet->stream;
 
     dlist_delete(&outlet->node);
-    stream->figures.viewers -= outlet->kind == OUTLET_VIEWER;
+    count_outlet(outlet, -1);
     stream->left_at = outlet->position;
     stream->left_us = wall_clock_us();
 }

@@ -17,6 +17,7 @@ typedef struct KnownBooking
     int64 subject;
     char token[TOKEN_LENGTH + 1];
     bool confirmed; /* by the present link */
+    int64 first_round;
 } KnownBooking;
 
 static HTAB *bookings;
@@ -38,6 +39,19 @@ void plans_init(void)
 bool plans_cover(uint64 commit_count)
 {
     return ever_caught_up && commits_covered >= commit_count;
+}
+
+bool plans_have_appointment_by(int64 round)
+{
+    HASH_SEQ_STATUS scan;
+    KnownBooking *known;
+    bool has_one = false;
+
+    hash_seq_init(&scan, bookings);
+    while ((known = hash_seq_search(&scan)) != NULL)
+        has_one |= (known->kind == BOOKING_REQUEST || known->kind == BOOKING_RECORDING) &&
+                   known->first_round <= round;
+    return has_one;
 }
 
 static void withdraw(int64 id)
@@ -68,7 +82,8 @@ static void book(const Booking *booking)
                           strcmp(known->token, booking->token) != 0))
         withdraw(booking->id);
     known = hash_search(bookings, &booking->id, HASH_ENTER, NULL);
-    *known = (KnownBooking){booking->id, booking->kind, booking->subject, "", true};
+    *known = (KnownBooking){booking->id, booking->kind, booking->subject,
+                            "",          true,          booking->first_round};
     strlcpy(known->token, booking->token, sizeof(known->token));
 
     if (booking->kind == BOOKING_REQUEST)

@@ -10,4 +10,7 @@ bool plans_exchange(void);
 /* Whether the plans hold all that was committed when shared_commit_count gave a count. */
 bool plans_cover(uint64 commit_count);
 
+/* Whether a request or a recording is under way by a round. */
+bool plans_have_appointment_by(int64 round);
+
 #endif

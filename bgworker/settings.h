@@ -8,6 +8,9 @@ typedef struct Settings
     char *listen_addresses;
     int port;
     char *public_url;
+    int max_connections;
+    int client_timeout_seconds;
+    int history_seconds;
     int buffer_pool_kb;
     int head_start_memory_kb;
     int staging_buffer_kb;

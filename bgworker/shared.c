@@ -16,10 +16,12 @@
 #include "bgworker/settings.h"
 #include "bgworker/shared.h"
 #include "bgworker/transfer.h"
+#include "storage/clock.h"
 
 typedef struct Shared
 {
     pg_atomic_uint64 commit_count;
+    ClockOffset clock;
     slock_t mutex; /* guards the rest */
     Latch *latches[WORKER_COUNT];
     StreamerState streamer;
@@ -50,11 +52,13 @@ static void attach_memory(void)
 
     LWLockAcquire(AddinShmemInitLock, LW_EXCLUSIVE);
     shared = ShmemInitStruct("pg_reel", sizeof(Shared), &found);
+    wall_clock_share(&shared->clock);
     if (!found)
     {
         memset(shared, 0, sizeof(Shared));
         pg_atomic_init_u64(&shared->commit_count, 0);
         SpinLockInit(&shared->mutex);
+        wall_clock_correct(PG_INT64_MAX);
     }
     board_attach_memory();
     transfer_attach_memory();

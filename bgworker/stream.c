@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "bgworker/audience.h"
 #include "bgworker/held_unit.h"
 #include "bgworker/loop.h"
 #include "bgworker/outlet.h"
@@ -52,6 +53,7 @@ Stream *stream_open(const Script *script, const Booking *booking, int64 starts_u
     dlist_init(&stream->units);
     dlist_init(&stream->outlets);
     dlist_push_tail(&streams, &stream->node);
+    audience_open(stream);
     return stream;
 }
 
@@ -99,6 +101,7 @@ static void drop_steps(Stream *stream, int64 from, int64 until)
 void stream_close(Stream *stream)
 {
     stream_drop_outlets(stream);
+    audience_close(stream);
     drop_steps(stream, 0, PG_INT64_MAX);
     event_free(stream->timer);
     dlist_delete(&stream->node);
@@ -464,23 +467,6 @@ void stream_postpone(Stream *stream, int64 origin_us)
 
 /* All streams together */
 
-bool stream_has_bandwidth_for_viewer(const Stream *stream)
-{
-    double rate = (double)stream->peak_rate;
-    dlist_iter iter;
-
-    if (stream->figures.viewers == 0)
-        return true;
-    dlist_foreach (iter, &streams)
-    {
-        const Stream *other = dlist_container(Stream, node, iter.cur);
-
-        if (other->released < stream_end(other))
-            rate += (double)other->peak_rate * Max(other->figures.viewers, 1);
-    }
-    return rate <= settings.network_rate;
-}
-
 static BoardStream figures_of(const Stream *stream)
 {
     const Script *script = stream->script;
@@ -493,6 +479,7 @@ static BoardStream figures_of(const Stream *stream)
         return figures;
     }
     source = script_part_at(script, stream->released - 1)->source;
+    figures.viewers += stream->audience.hls_viewers;
     figures.placement = source->placement->id;
     if (stream->pacing == PACING_AS_READ)
         figures.position_us = script_keyframe_before(script, stream->left_at).time_us;

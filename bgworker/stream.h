@@ -33,6 +33,16 @@ typedef enum Pacing
     PACING_AS_READ,
 } Pacing;
 
+/* For audience.h. */
+typedef struct Audience
+{
+    dlist_node node;
+    dlist_head parties; /* the latest first */
+    int32 hls_viewers;
+    int32 destinations;
+    int64 rate; /* that it takes */
+} Audience;
+
 /* Other modules read these fields, and change them only through this header and outlet.h. */
 struct Stream
 {
@@ -60,6 +70,7 @@ struct Stream
     int64 left_at;      /* the position of the outlet that was last detached */
     int64 left_us;
     bool has_one_viewer; /* so what has been sent is not needed again */
+    Audience audience;
 
     dlist_node node;
     bool closed;
@@ -132,9 +143,6 @@ int stream_parts(const Stream *stream, int64 position, int64 end, struct iovec *
 
 /* buffer_lend(), for released bytes. */
 bool stream_lend(const Stream *stream, int64 position, int64 end);
-
-/* Whether reel.network_rate has room for one more viewer. Each stream has booked its first. */
-bool stream_has_bandwidth_for_viewer(const Stream *stream);
 
 void streams_write_board(Board *board);
 

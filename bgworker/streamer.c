@@ -13,6 +13,7 @@
 #include "utils/guc.h"
 #include "utils/memutils.h"
 
+#include "bgworker/audience.h"
 #include "bgworker/channel.h"
 #include "bgworker/delivery/http.h"
 #include "bgworker/delivery/viewer.h"
@@ -23,6 +24,7 @@
 #include "bgworker/recording/recorder.h"
 #include "bgworker/shared_read.h"
 #include "bgworker/showing.h"
+#include "bgworker/timekeeping.h"
 #include "bgworker/transfer.h"
 #include "bgworker/workers.h"
 
@@ -58,8 +60,10 @@ static void run_round(int64 round)
     recorders_run_round(round);
     transfers_book_writes();
     disks_sweep(round);
+    audiences_run_round();
     http_run_round();
     write_board();
+    timekeeping_run_round(round);
 }
 
 /*
@@ -151,6 +155,7 @@ void reel_streamer_main(Datum argument)
     disks_init(streamer_doorbell());
     streams_init();
     viewers_init();
+    audiences_init();
     plans_init();
     transfers_recover();
     http_start();

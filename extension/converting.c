@@ -19,6 +19,7 @@
 
 #include "bgworker/progress.h"
 #include "extension/converting.h"
+#include "storage/clock.h"
 #include "storage/media/converter.h"
 
 typedef struct Run
@@ -133,10 +134,9 @@ static bool read_reports(Run *run)
 
 static void follow_child(Run *run)
 {
-    TimestampTz heard_at = GetCurrentTimestamp();
+    int64 heard_us = wall_clock_us();
 
-    while (!TimestampDifferenceExceeds(heard_at, GetCurrentTimestamp(),
-                                       converter_timeout_seconds * 1000))
+    while (wall_clock_us() - heard_us < converter_timeout_seconds * USECS_PER_SEC)
     {
         int64 read_before = run->read_bytes;
         int events = WaitLatchOrSocket(
@@ -148,7 +148,7 @@ static void follow_child(Run *run)
         if ((events & WL_SOCKET_READABLE) && !read_reports(run))
             return;
         if (events & WL_SOCKET_READABLE)
-            heard_at = GetCurrentTimestamp();
+            heard_us = wall_clock_us();
         progress_advance(run->read_bytes - read_before);
     }
     ereport(ERROR, errcode(ERRCODE_EXTERNAL_ROUTINE_EXCEPTION),

@@ -45,6 +45,16 @@ static void define_settings(void)
                                "Empty means the first of reel.listen_addresses.",
                                &settings.public_url, "", PGC_SIGHUP, 0, check_public_url, NULL,
                                NULL);
+    DefineCustomIntVariable("reel.max_connections", "The HTTP connections that may be open.", NULL,
+                            &settings.max_connections, 20000, 1, 1000000, PGC_SIGHUP, 0, NULL, NULL,
+                            NULL);
+    DefineCustomIntVariable("reel.client_timeout", "How long a connection may take over a request.",
+                            NULL, &settings.client_timeout_seconds, 30, 1, 3600, PGC_SIGHUP,
+                            GUC_UNIT_S, NULL, NULL, NULL);
+    DefineCustomIntVariable("reel.keep_history", "How long events and what has ended are kept.",
+                            "Zero keeps them for ever.", &settings.history_seconds,
+                            30 * SECS_PER_DAY, 0, PG_INT32_MAX, PGC_SIGHUP, GUC_UNIT_S, NULL, NULL,
+                            NULL);
     DefineCustomIntVariable("reel.buffer_pool", "The memory that streams may book.", NULL,
                             &settings.buffer_pool_kb, 1024 * 1024, 256, PG_INT32_MAX,
                             PGC_POSTMASTER, GUC_UNIT_KB, NULL, NULL, NULL);

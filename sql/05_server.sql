@@ -4,6 +4,18 @@
 -- A function with a search path of its own is never inlined, and one in SQL is planned again by
 -- each query that calls it. So those that are called for every row are in C or PL/pgSQL.
 
+-- These two stand for now() and clock_timestamp(), which follow a step of the system clock.
+CREATE FUNCTION reel.now() RETURNS timestamptz
+    STABLE PARALLEL RESTRICTED LANGUAGE C AS 'MODULE_PATHNAME', 'reel_now';
+COMMENT ON FUNCTION reel.now IS 'When the transaction began, by the server''s clock.';
+
+CREATE FUNCTION reel.clock() RETURNS timestamptz LANGUAGE C AS 'MODULE_PATHNAME', 'reel_clock';
+COMMENT ON FUNCTION reel.clock IS 'The present instant, by the server''s clock.';
+
+CREATE FUNCTION reel.clock_error() RETURNS interval
+    LANGUAGE C AS 'MODULE_PATHNAME', 'reel_clock_error';
+COMMENT ON FUNCTION reel.clock_error IS 'How far the system clock is ahead of the server''s.';
+
 CREATE FUNCTION reel.round_at(instant timestamptz) RETURNS bigint
     IMMUTABLE STRICT PARALLEL SAFE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_round_at';
 COMMENT ON FUNCTION reel.round_at IS 'The round that holds an instant.';
@@ -31,7 +43,7 @@ COMMENT ON FUNCTION reel.start_from IS 'The first round from one on that is in p
 -- The margin lets a commit that follows at once reach the streamer before the round begins.
 CREATE FUNCTION reel.first_bookable_round() RETURNS bigint LANGUAGE plpgsql AS $$
 BEGIN
-    RETURN reel.round_at(clock_timestamp() + interval '100 ms') + 1;
+    RETURN reel.round_at(reel.clock() + interval '100 ms') + 1;
 END
 $$;
 COMMENT ON FUNCTION reel.first_bookable_round IS 'The first round in which a new booking can read.';

@@ -17,7 +17,7 @@ CREATE TABLE reel.unnumbered_events (
     position bigserial PRIMARY KEY,
     event text NOT NULL,
     id bigint NOT NULL,
-    happened_at timestamptz NOT NULL DEFAULT clock_timestamp(),
+    happened_at timestamptz NOT NULL DEFAULT reel.clock(),
     detail jsonb NOT NULL
 );
 COMMENT ON TABLE reel.unnumbered_events IS 'Events that the conductor has yet to announce.';

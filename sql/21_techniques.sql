@@ -182,7 +182,7 @@ BEGIN
     IF EXISTS (SELECT FROM reel.reservations AS r
                JOIN reel.volumes AS v ON v.id = ANY ((r.demand).resources)
                WHERE v.disk_array = name AND r.jukebox IS NULL
-                 AND r.rounds && int8range(reel.round_at(now()), NULL)) THEN
+                 AND r.rounds && int8range(reel.round_at(reel.now()), NULL)) THEN
         RAISE object_in_use USING
             MESSAGE = format('cannot change how disk array "%s" is read while it is booked', name),
             DETAIL = 'What it has accepted was promised under its present technique.',

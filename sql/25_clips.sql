@@ -10,7 +10,7 @@ CREATE TABLE reel.clips (
     tags text[] NOT NULL DEFAULT '{}',
     metadata jsonb NOT NULL DEFAULT '{}',
     id bigserial UNIQUE,
-    ingested_at timestamptz NOT NULL DEFAULT now(),
+    ingested_at timestamptz NOT NULL DEFAULT reel.now(),
     width int,
     height int,
     frame_rate numeric,

@@ -21,7 +21,7 @@ CREATE TABLE reel.jobs (
     sound_keyframes int4range,
     attempts int NOT NULL DEFAULT 0,
     queued_by name NOT NULL DEFAULT reel.caller(),
-    queued_at timestamptz NOT NULL DEFAULT now(),
+    queued_at timestamptz NOT NULL DEFAULT reel.now(),
     ended_at timestamptz,
     recording bigint,
     CONSTRAINT has_work CHECK (num_nonnulls(path, recording) = 1
@@ -151,7 +151,7 @@ BEGIN
     SET status = status, problem = problem,
         attempts = CASE status WHEN 'queued' THEN 0 WHEN 'running' THEN j.attempts + 1
                                ELSE j.attempts END,
-        ended_at = CASE WHEN status NOT IN ('queued', 'running') THEN clock_timestamp() END
+        ended_at = CASE WHEN status NOT IN ('queued', 'running') THEN reel.clock() END
     WHERE j.id = id RETURNING * INTO job;
     PERFORM reel.announce_job(job);
 

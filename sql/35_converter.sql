@@ -6,7 +6,8 @@ DECLARE
     job reel.jobs;
 BEGIN
     DELETE FROM reel.jobs WHERE id IN (
-        SELECT id FROM reel.jobs WHERE ended_at < now() - interval '7 days' FOR UPDATE SKIP LOCKED);
+        SELECT id FROM reel.jobs
+        WHERE ended_at < reel.now() - interval '7 days' FOR UPDATE SKIP LOCKED);
 
     -- Orders come first, since a viewer may be waiting. A running job has been interrupted.
     -- One whose source is in a jukebox waits until that is staged.

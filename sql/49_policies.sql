@@ -160,7 +160,7 @@ BEGIN
                                       past.popularities);
     END IF;
     RETURN reel.learn_partitioning(past.arrivals,
-                                   reel.disk_time_for_requests(a.name, reel.round_at(now())),
+                                   reel.disk_time_for_requests(a.name, reel.round_at(reel.now())),
                                    a.admission_policy, past.held);
 END
 $$;

@@ -21,7 +21,7 @@ CREATE TABLE reel.requests (
     join_by timestamptz,
     earliest_start timestamptz,
     requested_by name NOT NULL DEFAULT reel.caller(),
-    requested_at timestamptz NOT NULL DEFAULT clock_timestamp(),
+    requested_at timestamptz NOT NULL DEFAULT reel.clock(),
     claim reel.claim,
     token uuid UNIQUE
 );
@@ -49,15 +49,15 @@ BEGIN
             MESSAGE = format('pause_budget must lie between zero and one day, not %s',
                              pause_budget),
             HINT = 'Leave it out to allow pauses of a tenth of the clip''s length.';
-    ELSIF start_at > now() + interval '10 years' THEN
+    ELSIF start_at > reel.now() + interval '10 years' THEN
         RAISE invalid_parameter_value USING
             MESSAGE = format('start_at must lie within ten years, not at %s', start_at),
             HINT = 'Leave it out to start as soon as possible.';
-    ELSIF start_at < now() - current_setting('reel.grace_time')::interval THEN
+    ELSIF start_at < reel.now() - current_setting('reel.grace_time')::interval THEN
         RAISE invalid_parameter_value USING
             MESSAGE = format('start_at %s has passed', start_at),
             HINT = 'Leave it out to start as soon as possible.';
-    ELSIF deadline < coalesce(start_at, now()) THEN
+    ELSIF deadline < coalesce(start_at, reel.now()) THEN
         RAISE invalid_parameter_value USING
             MESSAGE = format('deadline %s comes before %s', deadline,
                              coalesce('start_at ' || start_at, 'the present')),
@@ -83,7 +83,7 @@ BEGIN
     request.grace_time := current_setting('reel.grace_time')::interval;
     request.pause_budget := pause_budget;
     request.requested_by := reel.caller();
-    request.requested_at := clock_timestamp();
+    request.requested_at := reel.clock();
     RETURN request;
 END
 $$;
@@ -238,7 +238,7 @@ COMMENT ON FUNCTION reel.request(text, timestamptz, timestamptz, interval, inter
 
 CREATE FUNCTION reel.check_commit_time() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
-    IF clock_timestamp() > NEW.join_by THEN
+    IF reel.clock() > NEW.join_by THEN
         RAISE serialization_failure USING
             MESSAGE = format('request %s was committed too late', NEW.id),
             DETAIL = format('It starts at %s, and its grace time ended at %s.',
@@ -253,5 +253,5 @@ COMMENT ON FUNCTION reel.check_commit_time IS 'Refuses to commit a promise that 
 -- A restore brings requests of other times, which were committed long ago.
 CREATE CONSTRAINT TRIGGER check_commit_time AFTER INSERT ON reel.requests
     DEFERRABLE INITIALLY DEFERRED FOR EACH ROW
-    WHEN (NEW.status = 'accepted' AND NEW.requested_at >= now())
+    WHEN (NEW.status = 'accepted' AND NEW.requested_at >= reel.now())
     EXECUTE FUNCTION reel.check_commit_time();

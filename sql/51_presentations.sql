@@ -83,8 +83,8 @@ BEGIN
     answered := reel.answer(asked, 'pending', 'some of its renditions are being made');
     INSERT INTO reel.bookings (request) VALUES (answered.id) ON CONFLICT DO NOTHING;
     PERFORM reel.ask_for_survey();
-    IF reel.last_chance(asked) < now() + interval '10 years' THEN
-        PERFORM reel.ask_for_survey(reel.last_chance(asked) - clock_timestamp() + interval '1 ms');
+    IF reel.last_chance(asked) < reel.now() + interval '10 years' THEN
+        PERFORM reel.ask_for_survey(reel.last_chance(asked) - reel.clock() + interval '1 ms');
     END IF;
     RETURN answered;
 END
@@ -106,7 +106,7 @@ BEGIN
                            JOIN reel.bookings AS b ON b.id = w.booking)
         ORDER BY q.id FOR NO KEY UPDATE SKIP LOCKED
     LOOP
-        IF clock_timestamp() > reel.last_chance(request) THEN
+        IF reel.clock() > reel.last_chance(request) THEN
             answered := reel.answer(request, 'rejected', 'its renditions were not made in time');
         ELSE
             BEGIN

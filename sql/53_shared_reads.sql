@@ -112,7 +112,7 @@ COMMENT ON FUNCTION reel.require_room IS
 CREATE FUNCTION reel.demand_until(resource int, amount bigint, since bigint, until bigint)
     RETURNS reel.demand[] LANGUAGE plpgsql AS $$
 BEGIN
-    since := greatest(since, reel.round_at(clock_timestamp()));
+    since := greatest(since, reel.round_at(reel.clock()));
     RETURN ARRAY(SELECT (ARRAY[resource], true, amount, since, 1, 1, until - since, 1,
                          1)::reel.demand
                  WHERE until > since AND amount > 0);
@@ -332,7 +332,7 @@ FROM reel.sharers AS m
 JOIN reel.bookings AS b ON b.id = m.booking
 JOIN reel.requests AS q ON q.id = b.request
 LEFT JOIN reel.legs AS l
-    ON l.booking = m.booking AND (l.number = 1 OR q.starts_at + l.begins <= statement_timestamp())
+    ON l.booking = m.booking AND (l.number = 1 OR q.starts_at + l.begins <= reel.clock())
 LEFT JOIN reel.shared_reads AS s ON s.id = l.shared_read
 ORDER BY b.request, l.number DESC;
 COMMENT ON VIEW reel.shares IS 'Who shares which read now. A stranded request has none.';

@@ -326,7 +326,7 @@ BEGIN
                           queue.arrivals, queue.deadlines) AS batch;
 
     -- The conductor looks only once a round. The start leaves it time to book them all.
-    IF NOT FOUND OR starts_at > clock_timestamp() + reel.round_length() THEN
+    IF NOT FOUND OR starts_at > reel.clock() + reel.round_length() THEN
         RETURN;
     END IF;
     PERFORM reel.lock_ledger();

@@ -32,7 +32,7 @@ CREATE FUNCTION reel.partitions_at(instant timestamptz)
 $$;
 COMMENT ON FUNCTION reel.partitions_at IS 'reel.partitions, with what is booked at some time.';
 
-CREATE VIEW reel.partitions AS SELECT * FROM reel.partitions_at(clock_timestamp());
+CREATE VIEW reel.partitions AS SELECT * FROM reel.partitions_at(reel.clock());
 COMMENT ON VIEW reel.partitions IS
     'How each array divides its disk time in a round among lengths, and what is booked of each.';
 
@@ -61,7 +61,8 @@ BEGIN
             AND h.requested_at < coalesce(until, 'infinity')
           HAVING count(*) > 0) AS past (arrivals, held),
          reel.simulate_admission(past.arrivals,
-                                 reel.disk_time_for_requests(a.name, reel.round_at(now())), policy,
+                                 reel.disk_time_for_requests(a.name, reel.round_at(reel.now())),
+                                 policy,
                                  a.admission_window, past.held) AS s
     JOIN reel.requests AS q ON q.id = s.id
     ORDER BY q.id;

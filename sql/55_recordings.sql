@@ -23,7 +23,7 @@ CREATE TABLE reel.recordings (
     stopped_at timestamptz,
     ended_at timestamptz,
     requested_by name NOT NULL DEFAULT reel.caller(),
-    requested_at timestamptz NOT NULL DEFAULT clock_timestamp(),
+    requested_at timestamptz NOT NULL DEFAULT reel.clock(),
     token uuid UNIQUE CHECK (token IS NOT NULL OR status = 'rejected'),
     upload_token uuid
 );
@@ -104,7 +104,7 @@ BEGIN
     PERFORM reel.check_destination(recording.source, 1, 'source');
 
     recording.id := nextval('reel.recordings_id_seq');
-    recording.starts_at := greatest(start_at, clock_timestamp());
+    recording.starts_at := greatest(start_at, reel.clock());
     recording.ends_at := recording.starts_at + make_interval(secs => extract(epoch FROM length));
     recording.rate := rate;
     recording.size := 0;
@@ -115,7 +115,7 @@ BEGIN
     recording.profile := profile;
     recording.tags := tags;
     recording.requested_by := reel.caller();
-    recording.requested_at := clock_timestamp();
+    recording.requested_at := reel.clock();
     RETURN recording;
 END
 $$;

@@ -124,7 +124,7 @@ DECLARE
     recording reel.recordings := reel.lock_recording(id);
 BEGIN
     IF recording.status IN ('accepted', 'recording') AND recording.stopped_at IS NULL THEN
-        UPDATE reel.recordings AS r SET stopped_at = clock_timestamp() WHERE r.id = $1
+        UPDATE reel.recordings AS r SET stopped_at = reel.clock() WHERE r.id = $1
         RETURNING * INTO recording;
         INSERT INTO reel.changed_bookings
         SELECT b.id FROM reel.bookings AS b WHERE b.recording = $1;

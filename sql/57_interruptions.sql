@@ -26,7 +26,7 @@ CREATE FUNCTION reel.prolong_lane(b reel.bookings, end_round bigint) RETURNS tex
     LANGUAGE plpgsql AS $$
 DECLARE
     delay bigint := least(end_round - b.first_round - b.rounds,
-                          (SELECT reel.round_at(clock_timestamp()) - max(lower(r.rounds))
+                          (SELECT reel.round_at(reel.clock()) - max(lower(r.rounds))
                            FROM reel.reservations AS r WHERE r.booking = b.id)) / b.cycle * b.cycle;
     wanted reel.demand[];
     room record;
@@ -67,7 +67,7 @@ BEGIN
     IF FOUND THEN
         PERFORM reel.announce('request.interrupted', request_id, jsonb_build_object(
             'position', reached,
-            'reason', reel.prolong_lane(b, reel.round_at(clock_timestamp()) + reel.lane_rounds(
+            'reason', reel.prolong_lane(b, reel.round_at(reel.clock()) + reel.lane_rounds(
                 q.length - reached, b.cycle,
                 q.grace_time + coalesce(q.pause_budget, q.length / 10)))));
     END IF;

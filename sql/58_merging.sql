@@ -273,7 +273,7 @@ BEGIN
         INSERT INTO reel.shared_reads (placement, speed, retiming, origin, ready_at, end_unit,
                                        party_speed, advice)
         VALUES (speeds.placements[stretch.speed + 2], stretch.speed,
-                stretch.speed * speeds.on_the_fly::int, 0, now(), 0, wanted, wanted)
+                stretch.speed * speeds.on_the_fly::int, 0, reel.now(), 0, wanted, wanted)
         RETURNING id INTO read_id;
         PERFORM reel.add_leg(members, (read_id, stretch.first, stretch.past, stretch.position));
         PERFORM reel.book_turn(read_id);
@@ -371,7 +371,7 @@ BEGIN
     SELECT max(3 + (o.read_ahead_units + 1) * o.stride + (reel.clip_lane(o.id, '0', false)).cycle)
            * reel.round_length()
     INTO lead FROM reel.placements AS o WHERE o.id = ANY (speeds.placements);
-    horizon := reel.round_start(reel.round_at(clock_timestamp())) + lead;
+    horizon := reel.round_start(reel.round_at(reel.clock())) + lead;
     entry := lead + terms.bridge;
     last_merge := speeds.reaches - (p.stride + 2) * reel.round_length()
                   - 2 * p.length / speeds.keyframe_count;
@@ -400,7 +400,7 @@ BEGIN
         SELECT * FROM advised WHERE ahead IS NOT NULL OR speed <> party_speed
         ORDER BY ahead IS NULL, random()
     LOOP
-        EXIT WHEN clock_timestamp() > give_up_at;
+        EXIT WHEN reel.clock() > give_up_at;
         PERFORM reel.steer_party(step.id, step.ahead, step.speed, speeds, horizon);
     END LOOP;
 EXCEPTION WHEN lock_not_available THEN

@@ -26,7 +26,7 @@ COMMENT ON FUNCTION reel.rescue_stranded IS
 -- Requests and the handover wait for this, so it soon leaves the rest to the next round.
 CREATE FUNCTION reel.tend_sharing(is_new_round boolean) RETURNS boolean LANGUAGE plpgsql AS $$
 DECLARE
-    give_up_at timestamptz := clock_timestamp() + reel.round_length() / 4;
+    give_up_at timestamptz := reel.clock() + reel.round_length() / 4;
     chore record;
 BEGIN
     -- The last two on a read, if they leave at once, each leave it to the other.
@@ -49,7 +49,7 @@ BEGIN
         GROUP BY r.clip
         ORDER BY kind, rank
     LOOP
-        EXIT WHEN clock_timestamp() > give_up_at;
+        EXIT WHEN reel.clock() > give_up_at;
         BEGIN
             CASE chore.kind
                 WHEN 0 THEN PERFORM reel.start_batch(chore.id);

@@ -157,7 +157,7 @@ COMMENT ON FUNCTION reel.calendar_demands IS
 CREATE FUNCTION reel.book_calendar(airing reel.airings) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     zone text := (airing.terms).time_zone;
-    through date := (clock_timestamp() AT TIME ZONE zone)::date + 8;
+    through date := (reel.clock() AT TIME ZONE zone)::date + 8;
 BEGIN
     INSERT INTO reel.bookings (airing, first_round, runs)
     SELECT airing.id, run.first_start - 1, run.runs

@@ -23,7 +23,7 @@ BEGIN
     END IF;
     RETURN ARRAY(
         SELECT d
-        FROM reel.runs_of(airing, reel.round_at(now()) - p.rounds - airing.window_rounds - 2,
+        FROM reel.runs_of(airing, reel.round_at(reel.now()) - p.rounds - airing.window_rounds - 2,
                           NULL) AS run,
              reel.showing_demands(p, airing.terms, run.first_start, airing.period, run.runs) AS d);
 END
@@ -121,7 +121,7 @@ COMMENT ON VIEW reel.ledger IS 'Reservations. Those of current airings and of ch
 
 CREATE FUNCTION reel.steady_demands() RETURNS reel.demand[] STABLE LANGUAGE sql
     RETURN ARRAY(SELECT demand FROM reel.ledger
-                 WHERE is_steady AND rounds && int8range(reel.round_at(now()), NULL));
+                 WHERE is_steady AND rounds && int8range(reel.round_at(reel.now()), NULL));
 COMMENT ON FUNCTION reel.steady_demands IS 'What the planner has to work round.';
 
 CREATE FUNCTION reel.steady_fit(wanted reel.demand[], fixed reel.demand[], resources int[],
@@ -139,7 +139,7 @@ CREATE FUNCTION reel.passing_overload(wanted reel.demand[], with_ended_airings b
     WITH ledger AS (SELECT * FROM reel.ledger WHERE with_ended_airings OR NOT is_of_ended_airing),
     stretches AS (
         SELECT unnest(range_agg(rounds)
-                      * multirange(int8range(reel.round_at(clock_timestamp()), NULL))) AS rounds
+                      * multirange(int8range(reel.round_at(reel.clock()), NULL))) AS rounds
         FROM ledger WHERE NOT is_steady)
     SELECT overload.*
     FROM stretches AS s, reel.capacities AS c,

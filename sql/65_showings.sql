@@ -8,7 +8,7 @@ COMMENT ON FUNCTION reel.channel_count IS 'Showings that overlap take turns on t
 
 CREATE FUNCTION reel.next_start(airing reel.airings) RETURNS bigint STABLE LANGUAGE sql AS $$
     SELECT min(run.first_start)
-    FROM greatest(reel.round_at(now()) + 1, airing.first_start,
+    FROM greatest(reel.round_at(reel.now()) + 1, airing.first_start,
                   reel.local_round((airing.terms).first_date, (airing.terms).time_zone)) AS since,
          reel.runs_of(airing, since, since + greatest(airing.period, reel.rounds_in('8 days')))
              AS run
@@ -48,7 +48,7 @@ DECLARE
 BEGIN
     PERFORM reel.base_url(), reel.require_value('since', since), reel.require_value('until', until);
     since := greatest(since, 'epoch');
-    IF until > greatest(since, now()) + interval '10 years' THEN
+    IF until > greatest(since, reel.now()) + interval '10 years' THEN
         RAISE invalid_parameter_value USING
             MESSAGE = format('showings cannot be listed as far ahead as %s', until),
             HINT = 'Ask for ten years at most.';

@@ -163,7 +163,8 @@ CREATE FUNCTION reel.write_channel_parts(channel reel.channels, booking_id bigin
         FROM (SELECT NULL, timestamptz '-infinity', $1.filler WHERE $1.filler IS NOT NULL
               UNION ALL
               SELECT i.id, i.starts_at, i.parts FROM reel.channel_items AS i
-              WHERE i.channel = $1.name AND upper(i.during) > now()) AS l (item, starts_at, parts)),
+              WHERE i.channel = $1.name
+                AND upper(i.during) > reel.now()) AS l (item, starts_at, parts)),
     old AS (DELETE FROM reel.booking_parts WHERE booking = booking_id RETURNING *),
     settled AS MATERIALIZED (
         SELECT item, playlist_hash AS hash FROM old WHERE item IS NOT NULL GROUP BY 1, 2
@@ -182,7 +183,8 @@ CREATE FUNCTION reel.write_channel_parts(channel reel.channels, booking_id bigin
         UNION ALL
         (SELECT i.starts_at, 1, i.id, NULL, NULL, NULL, NULL, NULL, NULL
          FROM reel.channel_items AS i
-         WHERE i.channel = $1.name AND upper(i.during) <= now() ORDER BY i.starts_at DESC LIMIT 1))
+         WHERE i.channel = $1.name AND upper(i.during) <= reel.now()
+         ORDER BY i.starts_at DESC LIMIT 1))
     INSERT INTO reel.booking_parts
     SELECT booking_id, row_number() OVER (ORDER BY starts_at, number), placement, first_keyframe,
            end_keyframe, item, clip, length, hash

@@ -93,7 +93,8 @@ BEGIN
     SELECT l.channel, l.place, part.ordinality AS part INTO holder
     FROM (SELECT name, 'the filler', filler FROM reel.channels
           UNION ALL
-          SELECT channel, 'item ' || id, parts FROM reel.channel_items WHERE upper(during) > now())
+          SELECT channel, 'item ' || id, parts FROM reel.channel_items
+          WHERE upper(during) > reel.now())
          AS l (channel, place, parts),
          unnest(l.parts) WITH ORDINALITY AS part
     WHERE OLD.name IN (part.clip, part.sound_clip) LIMIT 1;
@@ -136,7 +137,7 @@ BEGIN
     LEFT JOIN reel.channel_updates AS u ON u.channel = b.channel
     WHERE b.channel IS NOT NULL
     GROUP BY b.channel, u.placements, u.retry_at
-    HAVING (sum(DISTINCT p.id) IS DISTINCT FROM u.placements OR u.retry_at <= now())
+    HAVING (sum(DISTINCT p.id) IS DISTINCT FROM u.placements OR u.retry_at <= reel.now())
        AND bool_or(part.placement IS NULL
                    OR part.placement IN (SELECT id FROM reel.unused_placements))
     LIMIT 1;
@@ -149,7 +150,7 @@ BEGIN
     BEGIN
         PERFORM reel.book_channel(stale.channel);
     EXCEPTION WHEN insufficient_resources OR undefined_object OR data_exception THEN
-        UPDATE reel.channel_updates SET retry_at = now() + interval '10 s'
+        UPDATE reel.channel_updates SET retry_at = reel.now() + interval '10 s'
         WHERE channel = stale.channel;
         PERFORM reel.ask_for_survey('10 s');
         IF stale.is_news THEN

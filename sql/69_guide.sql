@@ -31,7 +31,7 @@ JOIN reel.programs AS g ON g.id = a.program AND NOT g.private
 JOIN reel.clips AS c ON c.id = (a.terms).clip,
      (SELECT least(greatest(20000 / greatest(count(*), 1), 2), 2000) FROM reel.airings)
          AS share (entries),
-     reel.round_at(now()) AS round,
+     reel.round_at(reel.now()) AS round,
      reel.showings_of(a, round - reel.rounds_in(c.length),
                       greatest(least(round + reel.rounds_in('1 day'), round + entries * a.period),
                                reel.next_start(a) + 1)) AS s;
@@ -42,7 +42,8 @@ CREATE VIEW reel.guide_items AS
 SELECT format('c%s.reel', c.id) AS guide_id, lower(e.during) AS starts_at,
        upper(e.during) AS ends_at, e.title, e.description, e.rating
 FROM reel.channels AS c,
-     tstzrange(date_trunc('hour', now()), date_trunc('hour', now()) + interval '7 days') AS week,
+     tstzrange(date_trunc('hour', reel.now()),
+               date_trunc('hour', reel.now()) + interval '7 days') AS week,
 LATERAL (
     SELECT tstzrange(i.starts_at, least(upper(i.during), upper(week))) AS during,
            coalesce(reel.one_line(i.title), reel.one_line(k.title), (i.parts[1]).clip) AS title,

@@ -13,7 +13,7 @@ CREATE TRIGGER wake_workers AFTER INSERT ON reel.surveys EXECUTE FUNCTION reel.w
 CREATE FUNCTION reel.ask_for_survey(delay interval DEFAULT '0',
                                     room_has_changed boolean DEFAULT false)
     RETURNS void LANGUAGE sql AS $$
-    INSERT INTO reel.surveys VALUES (clock_timestamp() + delay, room_has_changed)
+    INSERT INTO reel.surveys VALUES (reel.clock() + delay, room_has_changed)
 $$;
 COMMENT ON FUNCTION reel.ask_for_survey IS
     'Has the mover look for clips that should lie elsewhere.';
@@ -82,7 +82,7 @@ COMMENT ON VIEW reel.moves IS
 
 CREATE FUNCTION reel.defer_move(rendition bigint, reason text, delay interval) RETURNS void
     LANGUAGE sql AS $$
-    INSERT INTO reel.deferred_moves VALUES (rendition, reason, now() + delay)
+    INSERT INTO reel.deferred_moves VALUES (rendition, reason, reel.now() + delay)
     ON CONFLICT (rendition) DO UPDATE SET reason = excluded.reason, retry_at = excluded.retry_at;
     SELECT reel.ask_for_survey(delay, room_has_changed => true);
     SELECT reel.announce('clip.move_deferred', r.clip, jsonb_build_object('reason', reason))
@@ -292,7 +292,7 @@ WHERE (p.is_whole OR p.id IN (SELECT placement FROM reel.repairs WHERE is_done))
   AND p.id NOT IN (SELECT id FROM reel.current_placements)
   AND NOT EXISTS (SELECT FROM reel.airings AS a WHERE a.placement = p.id)
   AND NOT EXISTS (SELECT FROM reel.deferred_moves AS d
-                  WHERE d.rendition = p.rendition AND d.retry_at < now() + interval '2 min');
+                  WHERE d.rendition = p.rendition AND d.retry_at < reel.now() + interval '2 min');
 COMMENT ON VIEW reel.unused_placements IS 'Placements that nothing new will be booked on.';
 
 CREATE FUNCTION reel.drop_unused_placements() RETURNS void LANGUAGE plpgsql AS $$
@@ -315,7 +315,7 @@ COMMENT ON FUNCTION reel.drop_unused_placements IS
 
 CREATE FUNCTION reel.tend_airings() RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
-    round bigint := reel.round_at(now());
+    round bigint := reel.round_at(reel.now());
     due reel.airings;
 BEGIN
     DELETE FROM reel.airings AS a USING reel.placement_facts AS p
@@ -327,7 +327,7 @@ BEGIN
 
     FOR due IN
         SELECT * FROM reel.airings AS a
-        WHERE a.booked_through < (now() AT TIME ZONE (a.terms).time_zone)::date + 8 FOR UPDATE
+        WHERE a.booked_through < (reel.now() AT TIME ZONE (a.terms).time_zone)::date + 8 FOR UPDATE
     LOOP
         -- A day's showings, and the longest clip, are over well within this time.
         DELETE FROM reel.bookings AS b
@@ -340,7 +340,7 @@ COMMENT ON FUNCTION reel.tend_airings IS 'Removes airings that are over, and boo
 
 CREATE FUNCTION reel.do_next_chore() RETURNS boolean LANGUAGE plpgsql AS $$
 DECLARE
-    due tid[] := ARRAY(SELECT ctid FROM reel.surveys WHERE due_at <= now());
+    due tid[] := ARRAY(SELECT ctid FROM reel.surveys WHERE due_at <= reel.now());
 BEGIN
     IF reel.do_next_repair() THEN
         RETURN true;
@@ -349,7 +349,7 @@ BEGIN
         RETURN false;
     END IF;
 
-    DELETE FROM reel.deferred_moves WHERE retry_at <= now();
+    DELETE FROM reel.deferred_moves WHERE retry_at <= reel.now();
     IF reel.admit_next_pending() THEN
         RETURN true;
     ELSIF reel.update_next_channel() THEN

@@ -27,7 +27,7 @@ CREATE FUNCTION reel.record_inventory(jukebox int, barcodes text[], shelves int[
     FROM moved WHERE old_shelf IS NULL OR (medium).shelf IS NULL;
 
     UPDATE reel.jukeboxes AS j
-    SET inventory_taken_at = now(),
+    SET inventory_taken_at = reel.now(),
         shelves = greatest(j.shelves, (SELECT max(shelf) + 1 FROM unnest($3) AS shelf))
     WHERE j.id = $1;
 $$;

@@ -304,7 +304,7 @@ CREATE FUNCTION reel.finish_archiving(copy bigint, file_number int, start_byte b
 #variable_conflict use_variable
 BEGIN
     UPDATE reel.copies AS c
-    SET (file_number, start_byte, checked_at) = (file_number, start_byte, clock_timestamp())
+    SET (file_number, start_byte, checked_at) = (file_number, start_byte, reel.clock())
     WHERE c.id = copy AND c.status = 'queued' AND c.checksum = checksum;
     IF FOUND THEN
         PERFORM reel.set_copy_status(copy, 'good');

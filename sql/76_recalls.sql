@@ -133,7 +133,7 @@ DECLARE
 BEGIN
     UPDATE reel.recalls
     SET status = new_status, reason = why,
-        ended_at = CASE WHEN new_status NOT IN ('pending', 'confirmed') THEN clock_timestamp() END
+        ended_at = CASE WHEN new_status NOT IN ('pending', 'confirmed') THEN reel.clock() END
     WHERE id = recall_id RETURNING * INTO recall;
     PERFORM reel.announce('recall.' || new_status, recall.id, jsonb_build_object(
         'request', recall.request, 'starts_at', recall.starts_at, 'reason', why));
@@ -143,7 +143,7 @@ $$;
 COMMENT ON FUNCTION reel.set_recall_status IS 'Changes the status of a recall, and tells of it.';
 
 CREATE FUNCTION reel.answer_by(confirm_within interval) RETURNS timestamptz LANGUAGE sql
-    RETURN clock_timestamp() + least(confirm_within, '1 year');
+    RETURN reel.clock() + least(confirm_within, '1 year');
 COMMENT ON FUNCTION reel.answer_by IS 'When a recall that is made now has waited long enough.';
 
 CREATE FUNCTION reel.new_recall(deadline timestamptz, confirm_within interval) RETURNS reel.recalls
@@ -304,7 +304,7 @@ COMMENT ON FUNCTION reel.staged_until IS
 CREATE FUNCTION reel.require_staged(request_id bigint, "position" interval) RETURNS void
     LANGUAGE plpgsql AS $$
 DECLARE
-    reached interval := (SELECT greatest(clock_timestamp() - starts_at, '0')
+    reached interval := (SELECT greatest(reel.clock() - starts_at, '0')
                          FROM reel.requests WHERE id = request_id);
 BEGIN
     IF "position" > reached AND reel.staged_until(request_id) IS NOT NULL THEN

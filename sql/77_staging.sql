@@ -241,7 +241,7 @@ BEGIN
 
     ready.starts_at := greatest(ready.earliest, reel.round_start(reel.round_at(coalesce(
         (SELECT max(starts_at) FROM reel.promises WHERE recall = ready.id) + ready.lead,
-        clock_timestamp()))));
+        reel.clock()))));
     IF ready.request IS NOT NULL THEN
         answered := reel.admit_recalled(ready);
         IF answered.status <> 'accepted' THEN
@@ -385,14 +385,14 @@ BEGIN
     WHERE r.ended_at IS NULL AND r.status = 'confirmed'
       AND NOT EXISTS (SELECT FROM reel.recall_needs WHERE recall = r.id);
 
-    PERFORM reel.refuse_recall(r.id, CASE WHEN r.latest < clock_timestamp()
+    PERFORM reel.refuse_recall(r.id, CASE WHEN r.latest < reel.clock()
         THEN 'no jukebox can stage it by its deadline'
         ELSE 'no jukebox confirmed a start within confirm_within' END)
     FROM reel.recalls AS r
     WHERE r.ended_at IS NULL AND r.status = 'pending' AND r.is_listed
-      AND least(r.confirm_by, r.latest) < clock_timestamp();
+      AND least(r.confirm_by, r.latest) < reel.clock();
 
-    DELETE FROM reel.recalls WHERE ended_at < now() - interval '7 days';
+    DELETE FROM reel.recalls WHERE ended_at < reel.now() - interval '7 days';
 END
 $$;
 COMMENT ON FUNCTION reel.tend_recalls IS 'Ends the recalls that are done, unwanted or out of time.';

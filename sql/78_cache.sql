@@ -2,7 +2,10 @@
 -- The disk arrays as the cache of the jukeboxes.
 
 -- Rows are only added, so that no two viewers of a clip wait for each other.
-CREATE TABLE reel.uses (rendition bigint NOT NULL, ended_at timestamptz NOT NULL DEFAULT now());
+CREATE TABLE reel.uses (
+    rendition bigint NOT NULL,
+    ended_at timestamptz NOT NULL DEFAULT reel.now()
+);
 CREATE INDEX ON reel.uses (rendition, ended_at);
 COMMENT ON TABLE reel.uses IS 'When renditions were last staged, or last ceased to be booked.';
 
@@ -36,7 +39,7 @@ JOIN reel.bookings AS b ON b.channel = c.id
 JOIN reel.booking_parts AS p ON p.booking = b.id AND p.placement IS NULL
 JOIN reel.renditions AS r ON (r.clip, r.profile) = (p.clip, c.profile) AND r.sound_clip IS NULL
 LEFT JOIN reel.channel_items AS i ON i.id = p.item
-WHERE p.item IS NULL OR i.during && tstzrange(now(), now() + interval '1 day')
+WHERE p.item IS NULL OR i.during && tstzrange(reel.now(), reel.now() + interval '1 day')
 UNION ALL
 SELECT r.id, NULL, 'a rendition is to be made from it'
 FROM reel.jobs AS j JOIN reel.renditions AS r ON r.clip IN (j.clip, j.sound_clip) AND r.is_original
@@ -197,8 +200,8 @@ BEGIN
         WHERE NOT EXISTS (SELECT FROM reel.placements WHERE rendition = w.rendition AND is_whole)
         GROUP BY w.rendition HAVING count(k.id) = count(k.ended_at) ORDER BY 2, 1
     LOOP
-        CONTINUE WHEN wanted.refused_at > now() - interval '30 s';
-        IF wanted.refused_at IS NOT NULL OR wanted.due < now() + interval '1 min' THEN
+        CONTINUE WHEN wanted.refused_at > reel.now() - interval '30 s';
+        IF wanted.refused_at IS NOT NULL OR wanted.due < reel.now() + interval '1 min' THEN
             wanted.due := NULL;
         END IF;
         PERFORM reel.recall_rendition(wanted.rendition, wanted.due);

@@ -28,7 +28,7 @@ COMMENT ON FUNCTION reel.disk_status IS 'The figures behind reel.disks.';
 
 CREATE FUNCTION reel.booked_now(resource int) RETURNS bigint LANGUAGE sql AS $$
     SELECT reel.peak_load(reel.booked(int8range(round, round + 1)), resource, round, round + 1)
-    FROM reel.round_at(clock_timestamp()) AS round
+    FROM reel.round_at(reel.clock()) AS round
 $$;
 COMMENT ON FUNCTION reel.booked_now IS 'What is booked of a resource in the present round.';
 
@@ -67,6 +67,7 @@ COMMENT ON FUNCTION reel.pool_status IS 'The figures behind reel.server.';
 CREATE VIEW reel.server AS
 SELECT c.memory AS buffer_pool, reel.booked_now(reel.memory_resource()) AS memory_booked,
        p.used AS memory_used, p.peak_used AS memory_peak_used,
-       c.network AS network_rate, reel.booked_now(reel.network_resource()) AS network_booked
+       c.network AS network_rate, reel.booked_now(reel.network_resource()) AS network_booked,
+       reel.clock_error()
 FROM reel.server_capacity() AS c, reel.pool_status() AS p;
 COMMENT ON VIEW reel.server IS 'Buffer memory and outgoing bandwidth: in all, booked and used.';

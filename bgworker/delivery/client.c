@@ -5,6 +5,7 @@
 #include <sys/socket.h>
 
 #include "bgworker/delivery/client.h"
+#include "bgworker/delivery/connections.h"
 #include "bgworker/loop.h"
 
 #define MOST_BYTES_AT_ONCE (64 * 1024)
@@ -15,7 +16,7 @@ static struct bufferevent *buffers_of(struct evhttp_request *request)
 }
 
 /* libevent failed to write the headers. It has either let go of the request or will free it. */
-static void on_closed(struct evhttp_connection *connection, void *argument)
+static void on_closed(void *argument)
 {
     Client *client = argument;
 
@@ -49,17 +50,13 @@ void client_hold(Client *client, struct evhttp_request *request, void (*on_gone)
     *client = (Client){request, fd, loop_new_event(fd, EV_READ | EV_PERSIST, on_readable, client),
                        on_gone, owner};
     event_add(client->hangup, NULL);
-    bufferevent_set_timeouts(buffers_of(request), NULL, NULL);
-    evhttp_connection_set_closecb(evhttp_request_get_connection(request), on_closed, client);
+    connection_hold(buffers_of(request), on_closed, client);
 }
 
 struct evhttp_request *client_release(Client *client)
 {
-    struct timeval timeout = {CLIENT_TIMEOUT_SECONDS, 0};
-
     event_free(client->hangup);
-    bufferevent_set_timeouts(buffers_of(client->request), &timeout, &timeout);
-    evhttp_connection_set_closecb(evhttp_request_get_connection(client->request), NULL, NULL);
+    connection_release(buffers_of(client->request));
     return client->request;
 }
 

@@ -8,9 +8,6 @@
 #include <event2/buffer.h>
 #include <event2/http.h>
 
-/* For a connection that is between requests, or that is getting a short reply. */
-#define CLIENT_TIMEOUT_SECONDS 30
-
 typedef struct Client
 {
     struct evhttp_request *request;

@@ -7,7 +7,9 @@
 #include "lib/ilist.h"
 #include "utils/varlena.h"
 
+#include "bgworker/delivery/address.h"
 #include "bgworker/delivery/client.h"
+#include "bgworker/delivery/connections.h"
 #include "bgworker/delivery/http.h"
 #include "bgworker/delivery/routes.h"
 #include "bgworker/loop.h"
@@ -15,17 +17,28 @@
 #include "bgworker/recording/upload.h"
 #include "bgworker/settings.h"
 #include "bgworker/shared.h"
+#include "bgworker/tables.h"
 #include "storage/disk/owner.h"
 
-#define MOST_HEADER_BYTES 16384
 #define LISTEN_BACKLOG 4096
+#define HTTP_TOO_MANY_REQUESTS 429
+
+/* Only one of those who wait with a request's token will be served in the end. */
+#define MOST_WAITERS_A_TOKEN 8
 
 /* How long a document waits for a conductor that is behind. */
 #define STALE_PATIENCE_US (2 * USECS_PER_SEC)
 
+typedef struct Queue
+{
+    char token[TOKEN_LENGTH];
+    int length;
+} Queue;
+
 typedef struct Waiter
 {
     dlist_node node;
+    Queue *queue; /* NULL unless it has a request's token */
     Client client;
     uint64 commit_count; /* when it came */
     int64 came_us;
@@ -33,17 +46,58 @@ typedef struct Waiter
 
 static struct evhttp *server;
 static List *listeners;
+static HTAB *queues;
 static dlist_head early_waiters = DLIST_STATIC_INIT(early_waiters);
 static dlist_head unknown_waiters = DLIST_STATIC_INIT(unknown_waiters);
 
 /* Waiting requests */
+
+static Queue *join_queue(struct evhttp_request *request)
+{
+    const char *path = evhttp_uri_get_path(evhttp_request_get_evhttp_uri(request));
+    Address address;
+    Queue *queue;
+    bool known;
+
+    if (path == NULL || !address_parse(path, &address) || address.subject != ADDRESS_REQUEST)
+        return NULL;
+    queue = hash_search(queues, address.token, HASH_ENTER, &known);
+    queue->length = known ? queue->length + 1 : 1;
+    return queue;
+}
+
+static void leave_queue(Queue *queue)
+{
+    if (queue != NULL && --queue->length == 0)
+        hash_search(queues, queue->token, HASH_REMOVE, NULL);
+}
 
 static void forget_waiter(void *owner)
 {
     Waiter *waiter = owner;
 
     dlist_delete(&waiter->node);
+    leave_queue(waiter->queue);
     pfree(waiter);
+}
+
+static void hold(struct evhttp_request *request, dlist_head *waiters, uint64 commit_count,
+                 int64 came_us)
+{
+    Queue *queue = join_queue(request);
+    Waiter *waiter;
+
+    if (queue != NULL && queue->length > MOST_WAITERS_A_TOKEN)
+    {
+        leave_queue(queue);
+        reply_with_message(request, HTTP_TOO_MANY_REQUESTS,
+                           "Too many are waiting with this token.");
+        return;
+    }
+    waiter = palloc(sizeof(Waiter));
+    *waiter = (Waiter){.queue = queue, .commit_count = commit_count, .came_us = came_us};
+    client_hold(&waiter->client, request, forget_waiter, waiter);
+    dlist_push_tail(waiters, &waiter->node);
 }
 
 /*
@@ -54,7 +108,6 @@ static void answer_or_hold(struct evhttp_request *request, uint64 commit_count, 
 {
     Outcome outcome =
         route(request, !plans_cover(commit_count) && wall_clock_us() - came_us < STALE_PATIENCE_US);
-    Waiter *waiter;
 
     if (outcome == OUTCOME_ANSWERED)
         return;
@@ -63,14 +116,8 @@ static void answer_or_hold(struct evhttp_request *request, uint64 commit_count, 
     else if (outcome == OUTCOME_UNKNOWN && wall_clock_us() - came_us > UNKNOWN_PATIENCE_US)
         reply_with_message(request, HTTP_SERVUNAVAIL, "The server cannot read its tables now.");
     else
-    {
-        waiter = palloc(sizeof(Waiter));
-        waiter->commit_count = commit_count;
-        waiter->came_us = came_us;
-        client_hold(&waiter->client, request, forget_waiter, waiter);
-        dlist_push_tail(outcome == OUTCOME_EARLY ? &early_waiters : &unknown_waiters,
-                        &waiter->node);
-    }
+        hold(request, outcome == OUTCOME_EARLY ? &early_waiters : &unknown_waiters, commit_count,
+             came_us);
 }
 
 static void retry(dlist_head *waiters)
@@ -84,6 +131,7 @@ static void retry(dlist_head *waiters)
 
         if (&waiter->node == last)
             last = NULL;
+        leave_queue(waiter->queue);
         answer_or_hold(client_release(&waiter->client), waiter->commit_count, waiter->came_us);
         pfree(waiter);
     }
@@ -91,6 +139,7 @@ static void retry(dlist_head *waiters)
 
 static void on_request(struct evhttp_request *request, void *argument)
 {
+    connection_release(evhttp_connection_get_bufferevent(evhttp_request_get_connection(request)));
     answer_or_hold(request, shared_commit_count(), wall_clock_us());
 }
 
@@ -209,17 +258,28 @@ static void try_to_listen(void)
     shared_set_streamer_state(error);
 }
 
+static struct bufferevent *make_buffers(struct event_base *base, void *argument)
+{
+    struct bufferevent *buffers = bufferevent_socket_new(base, -1, 0);
+
+    if (buffers == NULL)
+        ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of memory"));
+    connection_accept(buffers);
+    uploads_watch(buffers);
+    return buffers;
+}
+
 void http_start(void)
 {
+    queues = table_by_key("queues", TOKEN_LENGTH, sizeof(Queue));
     server = evhttp_new(loop.base);
     if (server == NULL)
         ereport(ERROR, errcode(ERRCODE_OUT_OF_MEMORY), errmsg("out of memory"));
     evhttp_set_allowed_methods(server, EVHTTP_REQ_GET | EVHTTP_REQ_HEAD);
     evhttp_set_max_headers_size(server, MOST_HEADER_BYTES);
     evhttp_set_max_body_size(server, 0);
-    evhttp_set_timeout(server, CLIENT_TIMEOUT_SECONDS);
     evhttp_set_gencb(server, on_request, NULL);
-    uploads_watch(server);
+    evhttp_set_bevcb(server, make_buffers, NULL);
     try_to_listen();
 }
 
@@ -231,6 +291,7 @@ void http_run_round(void)
         try_to_listen();
     foreach (cell, listeners)
         evconnlistener_enable(lfirst(cell));
+    connections_run_round();
     http_retry_early();
     http_retry_unknown();
 }

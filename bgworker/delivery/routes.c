@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "bgworker/audience.h"
 #include "bgworker/broadcast.h"
 #include "bgworker/channel.h"
 #include "bgworker/delivery/address.h"
@@ -15,6 +16,8 @@
 
 #define HTTP_FORBIDDEN 403
 #define HTTP_GONE 410
+
+#define NO_BANDWIDTH "The server has no bandwidth for another viewer."
 
 static Outcome refuse(struct evhttp_request *request, int status, const char *message)
 {
@@ -82,10 +85,19 @@ static Outcome join_live(struct evhttp_request *request, Stream *stream, int64 p
 {
     if (position == stream_end(stream))
         return refuse(request, HTTP_GONE, "This showing is past its last keyframe.");
-    if (!stream_has_bandwidth_for_viewer(stream))
-        return refuse(request, HTTP_SERVUNAVAIL, "The server has no bandwidth for another viewer.");
+    if (!audience_has_room(stream))
+        return refuse(request, HTTP_SERVUNAVAIL, NO_BANDWIDTH);
     viewer_play(request, stream, position);
     return OUTCOME_ANSWERED;
+}
+
+static bool admit_by_hls(struct evhttp_request *request, Stream *stream, int64 segment)
+{
+    char *peer;
+    uint16 port;
+
+    evhttp_connection_get_peer(evhttp_request_get_connection(request), &peer, &port);
+    return audience_admit_by_hls(stream, peer, segment);
 }
 
 /* A cache would go on answering an address after it had expired or been revoked. */
@@ -96,11 +108,13 @@ static void allow_caching(struct evhttp_request *request, const Address *address
 }
 
 static Outcome send_live_playlist(struct evhttp_request *request, const Address *address,
-                                  const Stream *stream, int64 name)
+                                  Stream *stream, int64 name)
 {
     struct evbuffer *playlist;
     char folder[24];
 
+    if (!admit_by_hls(request, stream, ONLY_LOOKING))
+        return refuse(request, HTTP_SERVUNAVAIL, NO_BANDWIDTH);
     if (!broadcast_has_playlist(stream))
         return OUTCOME_EARLY;
 
@@ -126,6 +140,8 @@ static Outcome send_live_segment(struct evhttp_request *request, const Address *
     segment = script_segment(script, Max(number, script->parts[0].first_segment));
     if (number < script->parts[0].first_segment || segment.offset < stream_start(stream))
         return refuse(request, HTTP_GONE, "This segment has left the live window.");
+    if (!admit_by_hls(request, stream, number))
+        return refuse(request, HTTP_SERVUNAVAIL, NO_BANDWIDTH);
 
     allow_caching(request, address, "public, max-age=86400, immutable");
     viewer_send_segment(request, stream, segment);

@@ -6,6 +6,7 @@
 
 #include "bgworker/jukebox/jukebox.h"
 #include "bgworker/jukebox_figures.h"
+#include "storage/clock.h"
 
 /* For what the model leaves out: transactions, polling, and waiting for the CPU. */
 #define MARGIN_US 1000000
@@ -37,8 +38,11 @@ static const Workspace workspace = {allocate, pfree, check_for_death};
 int64 jukebox_clock_us(void)
 {
     static int64 latest_us;
-    int64 now_us = GetCurrentTimestamp() + POSTGRES_EPOCH_US;
+    int64 now_us = wall_clock_us();
 
+    if (now_us < latest_us - USECS_PER_SEC)
+        ereport(FATAL,
+                errmsg("pg_reel's jukebox worker is restarting, since the clock was set back"));
     return latest_us = Max(latest_us, now_us);
 }
 

@@ -8,6 +8,7 @@
 #include "datatype/timestamp.h"
 
 #include "bgworker/delivery/address.h"
+#include "bgworker/delivery/connections.h"
 #include "bgworker/delivery/http.h"
 #include "bgworker/loop.h"
 #include "bgworker/plans.h"
@@ -160,6 +161,7 @@ static int on_headers(http_parser *parser)
     Upload *upload = parser->data;
 
     upload->state = UPLOAD_UNKNOWN;
+    connection_hold(upload->buffers, NULL, NULL);
     upload->commit_count = shared_commit_count();
     upload->came_us = wall_clock_us();
     dlist_push_tail(&unknown_uploads, &upload->node);
@@ -217,7 +219,6 @@ static void find_recording(Upload *upload)
     {
         upload->state = UPLOAD_IN_BODY;
         recorder_attach(recorder, &upload->inlet);
-        bufferevent_set_timeouts(upload->buffers, NULL, NULL);
         if (upload->expects_continue)
             say(upload, "HTTP/1.1 100 Continue\r\n\r\n");
     }
@@ -309,6 +310,7 @@ static void borrow(struct bufferevent *buffers)
     upload->inlet = (Inlet){.resume = go_on, .close = close_inlet};
     upload->buffers = buffers;
     upload->linger = loop_new_event(-1, 0, give_back, upload);
+    http_parser_set_max_header_size(MOST_HEADER_BYTES);
     http_parser_init(&upload->parser, HTTP_REQUEST);
     upload->parser.data = upload;
     bufferevent_getcb(buffers, NULL, NULL, &upload->servers_callback, &upload->servers_argument);
@@ -334,16 +336,7 @@ static void on_first_bytes(struct evbuffer *input, const struct evbuffer_cb_info
     evbuffer_remove_cb(input, on_first_bytes, buffers);
 }
 
-static struct bufferevent *make_buffers(struct event_base *base, void *argument)
+void uploads_watch(struct bufferevent *buffers)
 {
-    struct bufferevent *buffers = bufferevent_socket_new(base, -1, 0);
-
-    if (buffers != NULL)
-        evbuffer_add_cb(bufferevent_get_input(buffers), on_first_bytes, buffers);
-    return buffers;
-}
-
-void uploads_watch(struct evhttp *server)
-{
-    evhttp_set_bevcb(server, make_buffers, NULL);
+    evbuffer_add_cb(bufferevent_get_input(buffers), on_first_bytes, buffers);
 }

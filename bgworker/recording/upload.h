@@ -8,10 +8,10 @@
 #ifndef REEL_RECORDING_UPLOAD_H
 #define REEL_RECORDING_UPLOAD_H
 
-#include <event2/http.h>
+#include <event2/bufferevent.h>
 
-/* Has a server look at the start of each connection. */
-void uploads_watch(struct evhttp *server);
+/* Looks at how a new connection begins. */
+void uploads_watch(struct bufferevent *buffers);
 
 /* Tries again those whose recording was unknown, since new plans may have come. */
 void uploads_retry_unknown(void);

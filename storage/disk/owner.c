@@ -36,14 +36,6 @@ struct DiskOwner
     DiskStatus status;
 };
 
-int64_t wall_clock_us(void)
-{
-    struct timespec now;
-
-    clock_gettime(CLOCK_REALTIME, &now);
-    return now.tv_sec * 1000000 + now.tv_nsec / 1000;
-}
-
 /* The steps below are entered and left with the mutex held. */
 
 static void open_volume(DiskOwner *owner)
@@ -70,14 +62,13 @@ static void fail_booked(DiskOwner *owner)
     mailbox_post(owner->mailbox, &owner->booked);
 }
 
-/* A clock that is set back must not hold a subcycle up, so the next round's jobs end the wait. */
 static void wait_for_subcycle(DiskOwner *owner, const Subcycle *subcycle)
 {
-    struct timespec until = {subcycle->begins_us / 1000000, subcycle->begins_us % 1000000 * 1000};
+    struct timespec until = wall_clock_deadline(subcycle->begins_us);
 
     while (wall_clock_us() < subcycle->begins_us && STAILQ_EMPTY(&owner->in_slack) &&
            STAILQ_EMPTY(&owner->booked) && !owner->stopping)
-        (void)pthread_cond_timedwait(&owner->changed, &owner->mutex, &until);
+        (void)pthread_cond_clockwait(&owner->changed, &owner->mutex, CLOCK_MONOTONIC, &until);
 }
 
 static void do_subcycle(DiskOwner *owner, JobList *jobs)

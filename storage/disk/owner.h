@@ -11,6 +11,7 @@
 #ifndef REEL_DISK_OWNER_H
 #define REEL_DISK_OWNER_H
 
+#include "storage/clock.h"
 #include "storage/disk/health.h"
 #include "storage/disk/job.h"
 #include "storage/disk/volume.h"
@@ -29,9 +30,6 @@ typedef struct DiskStatus
     bool io_uring;
     int error; /* why the volume is not open; it is tried again each round */
 } DiskStatus;
-
-/* The clock that rounds follow, in microseconds since the Unix epoch. */
-int64_t wall_clock_us(void);
 
 /* NULL if no thread can be had. */
 DiskOwner *disk_owner_start(const VolumeSpec *spec, Mailbox *mailbox);

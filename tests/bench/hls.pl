@@ -11,7 +11,9 @@ use Reel::Test;
 use Test::More;
 
 my $folder = new_folder();
-my ($node, $db) = start_large_server('256 MB');
+
+# Each fetch of a segment counts as a viewer.
+my ($node, $db) = start_large_server('256 MB', 'reel.network_rate' => 1e13);
 my $nginx = Reel::Nginx->new(server => <<~"END");
     root "$folder";
     sendfile on;

@@ -8,7 +8,8 @@ use Exporter 'import';
 use IO::Select;
 use PostgreSQL::Test::Utils qw(append_to_file);
 use Reel::Test;
-use Socket qw(AF_INET INADDR_LOOPBACK MSG_NOSIGNAL SOCK_STREAM SOL_SOCKET SO_RCVBUF sockaddr_in);
+use Socket qw(AF_INET INADDR_LOOPBACK MSG_NOSIGNAL SOCK_STREAM SOL_SOCKET SO_RCVBUF inet_aton
+    sockaddr_in);
 
 our @EXPORT = qw(frames_in open_socket path_of watch);
 
@@ -20,20 +21,22 @@ sub path_of ($url)
 }
 
 # Connects to an address's port on loopback. With a small buffer, the server soon feels a pause.
-sub open_socket ($url)
+# Viewers that come from other loopback addresses are at other places, for all that it can tell.
+sub open_socket ($url, $from = '127.0.0.1')
 {
     my ($port) = $url =~ m{^http://(?:localhost|127\.0\.0\.1):(\d+)} or croak "$url is not local";
 
     socket my $socket, AF_INET, SOCK_STREAM, 0 or croak "no socket: $!";
     setsockopt $socket, SOL_SOCKET, SO_RCVBUF, 65_536;
+    bind $socket, sockaddr_in(0, inet_aton($from)) or croak "could not bind to $from: $!";
     connect $socket, sockaddr_in($port, INADDR_LOOPBACK) or croak "could not connect to $url: $!";
     return bless { socket => $socket, received => '' }, __PACKAGE__;
 }
 
 # HTTP/1.0 has no chunks, so the body is the stream as it is.
-sub watch ($url)
+sub watch ($url, @from)
 {
-    return open_socket($url)->put('GET ' . path_of($url) . " HTTP/1.0\r\n\r\n");
+    return open_socket($url, @from)->put('GET ' . path_of($url) . " HTTP/1.0\r\n\r\n");
 }
 
 # The result of frame_hashes for some bytes.
