@@ -1,4 +1,4 @@
-# Behind "make bench": runs the named benchmarks, or all, one at a time.
+# Behind "make bench": runs the named benchmarks, or all but the soak, one at a time.
 use v5.36;
 
 use File::Basename qw(basename);
@@ -7,7 +7,7 @@ use Reel::Jobs;
 use Reel::Sandbox;
 
 my @known = map { basename($_, '.pl') } glob 'tests/bench/*.pl';
-my @names = @ARGV ? map { basename($_, '.pl') } @ARGV : @known;
+my @names = @ARGV ? map { basename($_, '.pl') } @ARGV : grep { $_ ne 'soak' } @known;
 my $failed = 0;
 
 -e "tests/bench/$_.pl" or die "there is no benchmark \"$_\". There are: @known\n" for @names;
@@ -29,7 +29,7 @@ sub job ($name)
     return {
         name => "bench/$name",
         command => $sandbox->command("bench/$name", "tests/bench/$name.pl"),
-        seconds => $ENV{TIMEOUT} || 1800
+        seconds => $ENV{TIMEOUT} || ($name eq 'soak' ? 86_400 : 1800)
     };
 }
 
