@@ -18,7 +18,7 @@ COMMENT ON TABLE reel.bad_units IS 'Units that a working disk cannot give back a
 
 CREATE TABLE reel.repairs (
     placement bigint PRIMARY KEY REFERENCES reel.placements ON DELETE CASCADE,
-    began_at timestamptz NOT NULL DEFAULT now(),
+    began_at timestamptz NOT NULL DEFAULT reel.now(),
     is_done boolean NOT NULL DEFAULT false
 );
 COMMENT ON TABLE reel.repairs IS

@@ -178,7 +178,7 @@ COMMENT ON FUNCTION reel.await_eviction IS
 CREATE FUNCTION reel.recall_rendition(rendition bigint, due timestamptz) RETURNS void
     LANGUAGE sql AS $$
     WITH made AS (INSERT INTO reel.recalls (earliest, latest, confirm_by, is_automatic)
-                  VALUES (due, due, now() + interval '30 s', true) RETURNING id)
+                  VALUES (due, due, reel.now() + interval '30 s', true) RETURNING id)
     INSERT INTO reel.recall_parts (recall, rendition) SELECT id, $1 FROM made
 $$;
 COMMENT ON FUNCTION reel.recall_rendition IS 'Has a rendition staged by a time, or else soon.';

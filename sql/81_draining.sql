@@ -76,7 +76,7 @@ BEGIN
     WHERE v.state NOT IN ('active', seen.state) FOR NO KEY UPDATE OF v SKIP LOCKED;
     PERFORM reel.ask_for_survey('5 s')
     WHERE EXISTS (SELECT FROM reel.volumes WHERE state = 'draining')
-      AND NOT EXISTS (SELECT FROM reel.surveys WHERE due_at < clock_timestamp() + interval '5 s');
+      AND NOT EXISTS (SELECT FROM reel.surveys WHERE due_at < reel.clock() + interval '5 s');
 END
 $$;
 COMMENT ON FUNCTION reel.tend_drains IS 'For the mover: follows the disks that are being emptied.';
