@@ -58,7 +58,7 @@ BEGIN
             MESSAGE = format('"%s" is not an unsigned address of a program or a showing', url),
             HINT = 'Take it from reel.on_air or reel.showings().';
     END IF;
-    expires := ceil(extract(epoch FROM clock_timestamp()) + extract(epoch FROM valid_for));
+    expires := ceil(extract(epoch FROM reel.clock()) + extract(epoch FROM valid_for));
     RETURN coalesce(
         (SELECT format('%s/signed/%s/%s%s', base, expires, reel.signature(k.key, id, expires), path)
          FROM reel.program_keys AS k WHERE k.program = id),

@@ -47,7 +47,7 @@ GRANT USAGE ON SCHEMA reel TO reel_requester;
 GRANT SELECT ON reel.clips, reel.profiles, reel.on_air, reel.channel_addresses, reel.requests,
     reel.events, reel.quotas TO reel_requester;
 CALL reel.grant_functions('reel_requester',
-    '{request, cancel, pause, resume, seek, cut, dub, showings}');
+    '{request, cancel, pause, resume, seek, cut, dub, showings, now}');
 
 ALTER TABLE reel.requests ENABLE ROW LEVEL SECURITY;
 CREATE POLICY own ON reel.requests USING (requested_by = current_user);

@@ -13,6 +13,14 @@ static void spell(const Address *address, char *path, size_t size)
     char number[24] = "";
     const char *ending = address->form == ADDRESS_PLAYLIST ? ".m3u8" : ".ts";
 
+    if (address->signature.digits[0] != '\0')
+    {
+        int length = snprintf(path, size, "/signed/" INT64_FORMAT "/%s", address->expires,
+                              address->signature.digits);
+
+        path += length;
+        size -= length;
+    }
     if (address->form == ADDRESS_SEGMENT || address->channel >= 0)
         snprintf(number, sizeof(number), "/" INT64_FORMAT,
                  address->channel >= 0 ? address->channel : address->segment);
@@ -33,7 +41,7 @@ static void spell(const Address *address, char *path, size_t size)
 static bool try_path(const char *text)
 {
     Address address;
-    char path[128];
+    char path[256];
 
     if (!address_parse(text, &address))
         return false;
@@ -68,6 +76,7 @@ void make_seeds(void)
     static const char *const seeds[] = {("/requests/" TOKEN "/7.ts"),
                                         ("/recordings/" TOKEN ".ts"),
                                         "/showings/1/1800000000.m3u8",
+                                        ("/signed/1800000000/" TOKEN "/showings/1/2/3.ts"),
                                         "/channels/2/30.ts",
                                         "/programs/3/0.m3u8",
                                         "udp://127.0.0.1:5000?ttl=4&interface=lo",
