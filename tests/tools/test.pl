@@ -18,7 +18,8 @@ my (@failures, $sandbox);
 sub all_jobs ()
 {
     my @jobs =
-        map { +{ %$_, group => 'lint', name => "$_->{linter}/$_->{file}" } } Reel::Lint::checks();
+        map { +{ %$_, group => 'lint', idle => 1, name => "$_->{linter}/$_->{file}" } }
+        Reel::Lint::checks();
     my $add = sub ($group, $file, %rest) {
         push @jobs, { group => $group, file => $file, name => $file, %rest };
     };
@@ -102,14 +103,15 @@ sub report ($job)
 
 # The server promises nothing to a host that starves it, as other tests may have. So a few system
 # tests that fail are shown, and then judged by a run with the machine to themselves.
-sub run_system_tests (@jobs)
+sub run_system_tests ($linters, @jobs)
 {
     my @doubtful;
     my $first_report = sub ($job) {
         my $output = read_file("$job->{log}.out");
 
         return report($job)
-            if @jobs == 1
+            if $job->{idle}
+            || @jobs == 1
             || @doubtful == 2
             || $job->{elapsed} >= $time_limit
             || !judge_tap($output, $job->{problem})->{failed};
@@ -119,7 +121,7 @@ sub run_system_tests (@jobs)
         push @doubtful, $job;
     };
 
-    run_jobs($ENV{JOBS} || 2 * cores(), $first_report, @jobs);
+    run_jobs($ENV{JOBS} || 2 * cores(), $first_report, @jobs, @$linters);
     for my $job (@doubtful)
     {
         delete $job->{problem};
@@ -136,9 +138,13 @@ sub run_tests (@words)
     @jobs = uniq map { jobs_named($_, @jobs) } @words if @words;
     prepare(@jobs);
 
-    # System tests mostly wait, but they have deadlines, so they do not run beside the linters.
-    run_jobs($ENV{JOBS} || cores(), \&report, grep { $_->{group} ne 'system' } @jobs);
-    run_system_tests(grep { $_->{group} eq 'system' } @jobs);
+    # System tests mostly wait, so the linters take the time that they leave.
+    my @linters = grep { $_->{idle} } @jobs;
+
+    $_->{seconds} *= 4 for @linters;
+    run_jobs($ENV{JOBS} || cores(), \&report,
+        grep { $_->{group} ne 'system' && !$_->{idle} } @jobs);
+    run_system_tests(\@linters, grep { $_->{group} eq 'system' } @jobs);
 }
 
 STDOUT->autoflush;

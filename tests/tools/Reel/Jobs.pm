@@ -1,13 +1,16 @@
 # Runs commands side by side, each under a time limit, and leaves none of their processes behind.
 #
 # A job is a hash of "command", "seconds", and optionally "log", the stem of the files that take
-# its output. Running it adds "problem" if it did not exit with 0, and "elapsed".
+# its output. Running it adds "problem" if it did not exit with 0, and "elapsed". A job that is
+# "idle" gets only the CPU time that others leave, and does not count among those that run at once.
 package Reel::Jobs;
 
 use v5.36;
 
 use Exporter 'import';
+use List::Util qw(first);
 use POSIX qw(WNOHANG _exit);
+use Reel::Host;
 use Time::HiRes qw(sleep time);
 
 our @EXPORT = qw(children_of run_jobs);
@@ -53,8 +56,11 @@ sub become ($job)
         open STDOUT, '>', "$job->{log}.out" or die "could not create $job->{log}.out: $!\n";
         open STDERR, '>', "$job->{log}.err" or die "could not create $job->{log}.err: $!\n";
     }
-    exec { $job->{command}[0] } $job->{command}->@*;
-    die "could not run $job->{command}[0]: $!\n";
+
+    my @command = (($job->{idle} ? qw(chrt --idle 0) : ()), $job->{command}->@*);
+
+    exec { $command[0] } @command;
+    die "could not run $command[0]: $!\n";
 }
 
 # Returns the job's exit code as a shell would give it.
@@ -102,14 +108,19 @@ sub problem ($job, $status)
 # Calls $finished with each job as it ends. A signal ends the jobs, and then raises an error.
 sub run_jobs ($at_once, $finished, @waiting)
 {
+    my $cores = cores();
     my (%running, $interrupted);
     local @SIG{qw(HUP INT TERM)} = (sub { $interrupted = 1; kill 'TERM', keys %running }) x 3;
 
     while (%running || (@waiting && !$interrupted))
     {
-        if (@waiting && !$interrupted && keys %running < $at_once)
+        my $idle = grep { $_->{idle} } values %running;
+        my $next = first { $waiting[$_]{idle} ? $idle < $cores : keys(%running) - $idle < $at_once }
+            keys @waiting;
+
+        if (defined $next && !$interrupted)
         {
-            my $job = shift @waiting;
+            my $job = splice @waiting, $next, 1;
             $running{ start($job) } = $job;
             next;
         }

@@ -7,6 +7,7 @@ use Carp qw(croak);
 use Exporter 'import';
 use IPC::Run;
 use PostgreSQL::Test::Utils qw(slurp_file);
+use Reel::Jobs qw(children_of);
 use Reel::Test;
 use Test::More;
 
@@ -198,11 +199,6 @@ sub read_proc ($path)
 {
     open my $handle, '<', "/proc/$path" or return '';
     return scalar <$handle> // '';
-}
-
-sub children_of ($parent)
-{
-    return grep { read_proc("$_/stat") =~ /\) \S $parent / } map { m{(\d+)$} } glob '/proc/[0-9]*';
 }
 
 # Of "streamer", "conductor", "mover" or "converter", or undef. pg_stat_activity lacks the first.
