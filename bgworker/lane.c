@@ -1,40 +1,14 @@
 #include "postgres.h"
 
-#include "bgworker/head_start.h"
-#include "bgworker/lane.h"
+#include "bgworker/lane_reads.h"
 #include "bgworker/lane_script.h"
 #include "bgworker/loop.h"
 #include "bgworker/outlet.h"
 #include "bgworker/reports.h"
-#include "bgworker/shared_read.h"
 #include "bgworker/tables.h"
 
 /* A player may ask for the next segments while it is still getting one. */
 #define MOST_SEGMENTS_AT_ONCE 4
-
-typedef enum Reader
-{
-    READER_NONE_YET,
-    READER_VIEWER,
-    READER_HLS,
-} Reader;
-
-struct Lane
-{
-    char token[TOKEN_LENGTH];
-    Booking booking;
-    Script script;  /* with no parts while it is pending, or once it has ended */
-    Stream *stream; /* from its first round, or a head start, until it ends */
-    Script sequel;  /* if it has parts, it is to take the script's place after a jump */
-    HeadStart head_start;
-    bool has_ended;
-    bool stranded;
-    int64 return_by_us; /* if it played under an earlier streamer: its second grace time */
-    Reader reader;
-    bool seeking;  /* to booking.seek_us, which no viewer has been sent yet */
-    int64 behind;  /* rounds_behind() of the last read */
-    Report report; /* the last one sent */
-};
 
 static HTAB *lanes;
 
@@ -214,129 +188,6 @@ void lanes_report_all(void)
             reports_add(&lane->report);
 }
 
-/* Reading */
-
-static int64 end_round(const Lane *lane)
-{
-    return lane->booking.first_round + lane->booking.rounds;
-}
-
-static bool has_read_all(const Lane *lane)
-{
-    return lane->stream->next_step == lane->script.step_count;
-}
-
-/* How far a read of the next step in some round is behind that of a viewer who came on time. */
-static int64 rounds_behind(const Lane *lane, int64 round)
-{
-    return round - lane->booking.first_round - stream_next_step(lane->stream).round;
-}
-
-static bool has_room(const Lane *lane)
-{
-    const HeadStart *start = &lane->head_start;
-
-    return lane->stream->figures.memory + step_memory(stream_next_step(lane->stream)) <=
-           lane->booking.memory + (loop.round <= start->memory_until ? start->memory : 0);
-}
-
-/* Whether the lane has the disks for its next step in some round. */
-static bool is_in_phase(const Lane *lane, int64 round)
-{
-    const Booking *booking = &lane->booking;
-    int64 origin = booking->reads_from != 0 ? booking->reads_from : booking->first_round;
-
-    return round >= origin &&
-           (round - origin - stream_next_step(lane->stream).round) % booking->cycle == 0;
-}
-
-static Supply supply_of_next(const Lane *lane)
-{
-    if (!lane->booking.shares || has_read_all(lane))
-        return SUPPLY_AT_HAND;
-
-    Step step = stream_next_step(lane->stream);
-
-    return shared_read_supply(step.part->item, step.unit);
-}
-
-/* Only an HLS player can get ahead of its read, by asking for a later segment. */
-static bool is_out_of_reach(const Lane *lane)
-{
-    Supply supply = supply_of_next(lane);
-
-    return supply == SUPPLY_GONE || (supply == SUPPLY_LATER && lane->reader == READER_HLS &&
-                                     rounds_behind(lane, loop.round) < 0);
-}
-
-static bool fetch_next(Lane *lane, int64 due_us)
-{
-    if (lane->booking.shares)
-        return shared_read_feed(stream_next_step(lane->stream).part->item, lane->stream, due_us);
-    return stream_read_next(lane->stream, due_us, true);
-}
-
-static void read_if_in_phase(Lane *lane, int64 round)
-{
-    Stream *stream = lane->stream;
-    int64 due_us =
-        lane->booking.starts_us + (round - lane->booking.first_round) * ROUND_US + DUE_WITHIN_US;
-
-    if (round >= end_round(lane) || has_read_all(lane) || !is_in_phase(lane, round))
-        return;
-
-    int64 behind = rounds_behind(lane, round);
-
-    /* A sharer that was shown slow gets ahead, and may then copy a unit that a disk still has. */
-    if (lane->booking.shares && behind < 0)
-        due_us -= behind * ROUND_US;
-
-    while (!has_read_all(lane) && rounds_behind(lane, round) == behind && has_room(lane) &&
-           supply_of_next(lane) == SUPPLY_AT_HAND)
-    {
-        lane->behind = behind;
-        stream_postpone(stream, lane->booking.starts_us + behind * ROUND_US);
-        if (!fetch_next(lane, due_us))
-        {
-            stream_count_late(stream, 1);
-            return;
-        }
-    }
-
-    /* A shared read that has yet to get to a unit whose time it is has broken the promise. */
-    if (!has_read_all(lane) && rounds_behind(lane, round) == 0 &&
-        stream->pacing == PACING_BY_CLOCK && supply_of_next(lane) != SUPPLY_AT_HAND &&
-        supply_of_next(lane) != SUPPLY_GONE)
-        stream_count_late(stream, 1);
-}
-
-/* Releases from the stream's next round on, as soon as the lane's reads can keep that up. */
-static void play(Lane *lane)
-{
-    const Script *script = &lane->script;
-    int64 missed_us = wall_clock_us() - DUE_WITHIN_US - lane->booking.starts_us;
-    int64 behind = (Max(missed_us, 0) + ROUND_US - 1) / ROUND_US - lane->stream->next_round;
-
-    /* A unit that plays for several rounds may be read that many, less one, ahead of its time. */
-    int64 leeway = script->part_count == 1 ? script->parts[0].map->geometry.stride - 1 : 0;
-    int64 round = loop.round + 1;
-
-    if (is_out_of_reach(lane))
-        return;
-
-    /* A read has the whole of its round, even if it is the last. */
-    if (lane->stream->reading_count > 0)
-        behind = Max(behind, lane->behind);
-    if (!has_read_all(lane))
-    {
-        /* What is held must be on its way before its memory is needed for the next read. */
-        while (!is_in_phase(lane, round) || rounds_behind(lane, round) + leeway < behind)
-            round++;
-        behind = Max(behind, rounds_behind(lane, round));
-    }
-    stream_pace(lane->stream, lane->booking.starts_us + behind * ROUND_US);
-}
-
 /* Readers */
 
 static int64 cue(Stream *stream, Keyframe keyframe)
@@ -414,7 +265,7 @@ Stream *lane_admit_viewer(Lane *lane, int64 *position)
         *position = cue(stream, script_keyframe_before(&lane->script, stream->left_at));
     lane->seeking = false;
     if (!lane->booking.paused)
-        play(lane);
+        lane_play(lane);
     return stream;
 }
 
@@ -438,10 +289,10 @@ static bool can_keep_ahead_of_player(const Lane *lane, int64 round)
 
     if (stream->ready <= stream->limit)
         return false;
-    if (has_read_all(lane))
+    if (lane_has_read_all(lane))
         return true;
 
-    while (!is_in_phase(lane, round + wait))
+    while (!lane_is_in_phase(lane, round + wait))
         wait++;
 
     int64 end_us = script_keyframe_from(&lane->script, stream->limit).time_us;
@@ -531,7 +382,7 @@ static void run_round(Lane *lane, int64 round)
     bool player_may_begin = lane->reader == READER_HLS && can_keep_ahead_of_player(lane, round);
 
     /* One that was interrupted may be about to be booked for longer. */
-    bool has_run_out = round > end_round(lane) && wall_clock_us() > lane->return_by_us;
+    bool has_run_out = round > lane_end_round(lane) && wall_clock_us() > lane->return_by_us;
 
     if (round > lane->head_start.memory_until && stream->figures.memory <= lane->booking.memory)
         head_start_end(&lane->head_start);
@@ -554,12 +405,12 @@ static void run_round(Lane *lane, int64 round)
             steer_viewer(lane, outlet);
         stream_move_to(stream, reader_position(lane));
         move_bookmark(lane);
-        lane->stranded |= outlet != NULL && is_out_of_reach(lane);
+        lane->stranded |= outlet != NULL && lane_is_out_of_reach(lane);
         report_progress(lane);
-        read_if_in_phase(lane, round);
+        lane_read_if_in_phase(lane, round);
         if (lane->reader == READER_VIEWER && outlet != NULL && stream->pacing == PACING_WITHHELD &&
             !lane->booking.paused && !lane->seeking)
-            play(lane);
+            lane_play(lane);
         if (player_may_begin)
             stream_release_as_read(stream, NO_LIMIT);
     }
@@ -582,7 +433,7 @@ static void begin(Lane *lane, int64 round)
     lane->stream = stream_open(&lane->script, &lane->booking, lane->booking.starts_us);
     if (is_interrupted(lane))
         resume(lane);
-    read_if_in_phase(lane, round);
+    lane_read_if_in_phase(lane, round);
 }
 
 void lanes_run_round(int64 round)
@@ -600,7 +451,7 @@ void lanes_run_round(int64 round)
         else
         {
             jump_to_sequel(lane);
-            if (lane->sequel.part_count == 0 || round > end_round(lane))
+            if (lane->sequel.part_count == 0 || round > lane_end_round(lane))
                 run_round(lane, round);
         }
     }
