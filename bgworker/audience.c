@@ -61,6 +61,11 @@ void audience_recount(Stream *stream)
     charge(stream, stream->released < stream_end(stream) ? stream->peak_rate * copies : 0);
 }
 
+bool audiences_leave(int64 rate)
+{
+    return (double)(taken_rate + rate) <= settings.network_rate;
+}
+
 bool audience_has_room(const Stream *stream)
 {
     int64 rate = taken_rate + stream->peak_rate;

@@ -23,6 +23,9 @@ void audience_close(Stream *stream);
 /* To be called when a stream has gained or lost an outlet. */
 void audience_recount(Stream *stream);
 
+/* Whether reel.network_rate has some bits a second that nobody takes. */
+bool audiences_leave(int64 rate);
+
 /* Both take constant time. */
 bool audience_has_room(const Stream *stream);
 

@@ -19,6 +19,36 @@ bool broadcast_has_playlist(const Stream *stream)
     return hls_has_live_playlist(stream->script, stream_start(stream), stream->released);
 }
 
+static void rewrite_playlist(Stream *stream, int64 name)
+{
+    char folder[24];
+
+    if (stream->playlist == NULL)
+        stream->playlist = evbuffer_new();
+    evbuffer_drain(stream->playlist, evbuffer_get_length(stream->playlist));
+    stream->playlist_start = stream_start(stream);
+    stream->playlist_released = stream->released;
+    snprintf(folder, sizeof(folder), INT64_FORMAT, name);
+    if (broadcast_has_playlist(stream))
+        hls_write_live_playlist(stream->playlist, stream->script, folder, stream->origin_us,
+                                stream_start(stream), stream->released);
+}
+
+struct evbuffer *broadcast_playlist(Stream *stream, int64 name)
+{
+    struct evbuffer *copy;
+
+    if (stream->playlist == NULL || stream->playlist_start != stream_start(stream) ||
+        stream->playlist_released != stream->released)
+        rewrite_playlist(stream, name);
+    if (evbuffer_get_length(stream->playlist) == 0)
+        return NULL;
+    copy = evbuffer_new();
+    evbuffer_add(copy, evbuffer_pullup(stream->playlist, -1),
+                 evbuffer_get_length(stream->playlist));
+    return copy;
+}
+
 void broadcast_expire(Stream *stream, int64 round)
 {
     int64 expired = Min(script_offset_at(stream->script, round * ROUND_US), stream->released);

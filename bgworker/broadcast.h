@@ -14,6 +14,10 @@ int64 broadcast_join_position(const Stream *stream);
 
 bool broadcast_has_playlist(const Stream *stream);
 
+/* A copy for the caller to free, or NULL if it has none. `name` is the last number in its address.
+ */
+struct evbuffer *broadcast_playlist(Stream *stream, int64 name);
+
 /* Drops what played before one of the script's rounds, and the outlets that still needed it. */
 void broadcast_expire(Stream *stream, int64 round);
 

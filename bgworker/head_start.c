@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "bgworker/audience.h"
 #include "bgworker/head_start.h"
 #include "bgworker/loop.h"
 #include "bgworker/settings.h"
@@ -36,7 +37,8 @@ static void begin(HeadStart *start, const Script *script, const Booking *booking
 
     while (step_count < script->step_count && script_step(script, step_count).round < lead)
         memory += step_memory(script_step(script, step_count++));
-    if (lead <= 0 || memory_taken + memory > head_start_memory_bytes())
+    if (lead <= 0 || memory_taken + memory > head_start_memory_bytes() ||
+        !audiences_leave(lead * booking->peak_rate))
         return;
 
     memory_taken += memory;

@@ -1,5 +1,7 @@
 #include "postgres.h"
 
+#include <event2/buffer.h>
+
 #include "bgworker/audience.h"
 #include "bgworker/held_unit.h"
 #include "bgworker/loop.h"
@@ -104,6 +106,8 @@ void stream_close(Stream *stream)
     audience_close(stream);
     drop_steps(stream, 0, PG_INT64_MAX);
     event_free(stream->timer);
+    if (stream->playlist != NULL)
+        evbuffer_free(stream->playlist);
     dlist_delete(&stream->node);
     stream_count--;
     stream->closed = true;

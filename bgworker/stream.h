@@ -72,6 +72,11 @@ struct Stream
     bool has_one_viewer; /* so what has been sent is not needed again */
     Audience audience;
 
+    /* For broadcast.h: the last live playlist, and how things stood when it was written. */
+    struct evbuffer *playlist;
+    int64 playlist_start;
+    int64 playlist_released;
+
     dlist_node node;
     bool closed;
 };

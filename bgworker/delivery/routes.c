@@ -111,17 +111,12 @@ static Outcome send_live_playlist(struct evhttp_request *request, const Address 
                                   Stream *stream, int64 name)
 {
     struct evbuffer *playlist;
-    char folder[24];
 
     if (!admit_by_hls(request, stream, ONLY_LOOKING))
         return refuse(request, HTTP_SERVUNAVAIL, NO_BANDWIDTH);
-    if (!broadcast_has_playlist(stream))
+    playlist = broadcast_playlist(stream, name);
+    if (playlist == NULL)
         return OUTCOME_EARLY;
-
-    playlist = evbuffer_new();
-    snprintf(folder, sizeof(folder), INT64_FORMAT, name);
-    hls_write_live_playlist(playlist, stream->script, folder, stream->origin_us,
-                            stream_start(stream), stream->released);
     allow_caching(request, address, "public, max-age=1");
     reply_with_buffer(request, HTTP_OK, HLS_CONTENT_TYPE, playlist);
     evbuffer_free(playlist);
