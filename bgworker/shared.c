@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include <signal.h>
 #include <sys/eventfd.h>
 
 #include "miscadmin.h"
@@ -22,6 +23,7 @@ typedef struct Shared
 {
     pg_atomic_uint64 commit_count;
     ClockOffset clock;
+    pg_atomic_uint32 database_state;
     slock_t mutex; /* guards the rest */
     Latch *latches[WORKER_COUNT];
     StreamerState streamer;
@@ -57,6 +59,7 @@ static void attach_memory(void)
     {
         memset(shared, 0, sizeof(Shared));
         pg_atomic_init_u64(&shared->commit_count, 0);
+        pg_atomic_init_u32(&shared->database_state, DATABASE_PRESUMED);
         SpinLockInit(&shared->mutex);
         wall_clock_correct(PG_INT64_MAX);
     }
@@ -102,6 +105,30 @@ void shared_register_worker(Worker worker)
     SpinLockAcquire(&shared->mutex);
     shared->latches[worker] = MyLatch;
     SpinLockRelease(&shared->mutex);
+}
+
+void shared_stop_connected_workers(void)
+{
+    for (Worker worker = 0; worker < WORKER_COUNT; worker++)
+    {
+        int pid;
+
+        SpinLockAcquire(&shared->mutex);
+        pid = shared->latches[worker] != NULL ? shared->latches[worker]->owner_pid : 0;
+        SpinLockRelease(&shared->mutex);
+        if (pid != 0 && worker != WORKER_STREAMER)
+            (void)kill(pid, SIGTERM);
+    }
+}
+
+DatabaseState shared_database_state(void)
+{
+    return pg_atomic_read_u32(&shared->database_state);
+}
+
+DatabaseState shared_exchange_database_state(DatabaseState state)
+{
+    return pg_atomic_exchange_u32(&shared->database_state, state);
 }
 
 int streamer_doorbell(void)

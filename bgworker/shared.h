@@ -25,6 +25,13 @@ typedef struct StreamerState
     char listen_error[LISTEN_ERROR_BYTES]; /* empty while it listens */
 } StreamerState;
 
+typedef enum DatabaseState
+{
+    DATABASE_PRESUMED,
+    DATABASE_DOUBTFUL,
+    DATABASE_MISSING, /* and the log says so */
+} DatabaseState;
+
 /* For the postmaster: asks for all of the extension's shared memory. */
 void shared_install(void);
 
@@ -33,6 +40,13 @@ bool shared_exists(void);
 
 /* Makes the calling process known as a worker until it exits. */
 void shared_register_worker(Worker worker);
+
+/* All but the streamer exit, and are started again. */
+void shared_stop_connected_workers(void);
+
+/* What is known of reel.database. An exchange gives the state before it. */
+DatabaseState shared_database_state(void);
+DatabaseState shared_exchange_database_state(DatabaseState state);
 
 /* The streamer sleeps in its event loop, not on a latch; this eventfd is what wakes it. */
 int streamer_doorbell(void);

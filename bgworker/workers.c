@@ -15,6 +15,7 @@
 #include "utils/snapmgr.h"
 #include "utils/timestamp.h"
 
+#include "bgworker/database.h"
 #include "bgworker/query.h"
 #include "bgworker/settings.h"
 #include "bgworker/workers.h"
@@ -63,7 +64,7 @@ void worker_connect(Worker worker)
     pqsignal(SIGTERM, die);
     pqsignal(SIGHUP, SignalHandlerForConfigReload);
     BackgroundWorkerUnblockSignals();
-    BackgroundWorkerInitializeConnection(settings.database, NULL, 0);
+    database_connect();
     for (size_t i = 0; i < lengthof(fixed_settings); i++)
         SetConfigOption(fixed_settings[i][0], fixed_settings[i][1], PGC_SUSET, PGC_S_OVERRIDE);
     shared_register_worker(worker);
@@ -82,7 +83,7 @@ static Oid hold_extension(void)
 
 static bool work_unless_restoring(void (*work)(Oid extension))
 {
-    Oid extension = hold_extension();
+    Oid extension = database_is_missing() ? InvalidOid : hold_extension();
 
     if (OidIsValid(extension) &&
         row_bool(query_with("SELECT reel.is_being_restored()", NULL, 0), 0, 1))

@@ -17,8 +17,8 @@ void worker_connect(Worker worker);
 
 /*
  * Does some work in a transaction of its own, connected to SPI. `extension` is InvalidOid where
- * pg_reel has not been created. False if it failed, which is logged unless it only met a lock or
- * a restore that is under way.
+ * pg_reel or its database has not been created. False if it failed, which is logged unless it only
+ * met a lock or a restore that is under way.
  */
 bool worker_transact(void (*work)(Oid extension));
 

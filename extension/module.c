@@ -5,6 +5,7 @@
 #include "miscadmin.h"
 #include "utils/guc.h"
 
+#include "bgworker/database.h"
 #include "bgworker/settings.h"
 #include "bgworker/volume_map.h"
 #include "bgworker/workers.h"
@@ -104,5 +105,6 @@ void _PG_init(void)
     if (IsBinaryUpgrade)
         return;
     shared_install();
+    database_install();
     workers_register();
 }

@@ -27,8 +27,10 @@ COMMENT ON TABLE reel.deferred_moves IS 'Renditions that could not be moved, and
 
 CREATE FUNCTION reel.note_changed_disks() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
-    DELETE FROM reel.deferred_moves;
-    PERFORM reel.ask_for_survey(room_has_changed => true);
+    IF NOT reel.is_being_restored() THEN
+        DELETE FROM reel.deferred_moves;
+        PERFORM reel.ask_for_survey(room_has_changed => true);
+    END IF;
     RETURN NULL;
 END
 $$;

@@ -5,6 +5,8 @@ CREATE FUNCTION reel.is_being_restored() RETURNS boolean LANGUAGE sql AS $$
     SELECT (EXISTS (SELECT FROM reel.clips) AND NOT (SELECT is_called FROM reel.clips_id_seq))
         OR (EXISTS (SELECT FROM reel.volumes) AND NOT (SELECT is_called FROM reel.volumes_id_seq))
         OR (EXISTS (SELECT FROM reel.channels) AND NOT (SELECT is_called FROM reel.channels_id_seq))
+        OR (EXISTS (SELECT FROM reel.jukeboxes)
+            AND NOT (SELECT is_called FROM reel.jukeboxes_id_seq))
 $$;
 COMMENT ON FUNCTION reel.is_being_restored IS
     'For the workers, which must neither play nor write to tables that are only partly there.';
