@@ -18,6 +18,7 @@
 #include "bgworker/bookmarks.h"
 #include "bgworker/handover.h"
 #include "bgworker/query.h"
+#include "bgworker/standby.h"
 #include "bgworker/workers.h"
 #include "storage/disk/owner.h"
 
@@ -48,9 +49,7 @@ static void receive_reports(void)
     shm_mq_result result;
 
     while ((result = link_receive(streamer_link, &message)) == SHM_MQ_SUCCESS)
-        if (!RecoveryInProgress())
-            reports =
-                lappend(reports, memcpy(palloc(sizeof(Report)), message.body, sizeof(Report)));
+        reports = lappend(reports, memcpy(palloc(sizeof(Report)), message.body, sizeof(Report)));
     if (result == SHM_MQ_DETACHED)
         drop_link();
 }
@@ -202,6 +201,16 @@ static void wait_for_news(uint64 commits_seen, long patience_ms)
     }
 }
 
+/* No table can take them, and only those of damage call for anything. */
+static void act_on_reports(Oid extension)
+{
+    ListCell *cell;
+
+    foreach (cell, reports)
+        if (OidIsValid(extension) && ((Report *)lfirst(cell))->placement != 0)
+            standby_doubt(((Report *)lfirst(cell))->placement);
+}
+
 static void conduct_standby(void)
 {
     XLogRecPtr replayed = GetXLogReplayRecPtr(NULL);
@@ -217,6 +226,10 @@ static void conduct_standby(void)
             GetXLogReplayRecPtr(NULL) != replayed || shared_commit_count() != commits_seen)
             break;
     }
+    if (reports != NIL)
+        (void)worker_transact(act_on_reports);
+    list_free_deep(reports);
+    reports = NIL;
 }
 
 void reel_conductor_main(Datum argument)

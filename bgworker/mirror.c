@@ -308,12 +308,14 @@ static void follow_primary(void)
     while (RecoveryInProgress())
     {
         TimestampTz reloaded_at = PgReloadTime;
+        uint64 commits_seen = shared_commit_count();
 
         retry_ms = run_pass() ? 0 : Min(Max(2 * retry_ms, FIRST_RETRY_MS), LONGEST_RETRY_MS);
         for (int64 waited_ms = 0; retry_ms == 0 || waited_ms < retry_ms; waited_ms += POLL_MS)
         {
             worker_pause(POLL_MS);
-            if (!RecoveryInProgress() || PgReloadTime != reloaded_at || has_catalog_changed())
+            if (!RecoveryInProgress() || PgReloadTime != reloaded_at ||
+                shared_commit_count() != commits_seen || has_catalog_changed())
                 break;
         }
     }

@@ -1,6 +1,9 @@
 #include "postgres.h"
 
+#include <unistd.h>
+
 #include "bgworker/query.h"
+#include "bgworker/shared.h"
 #include "bgworker/standby.h"
 
 ArrayType *standby_volumes(void)
@@ -46,4 +49,14 @@ bool standby_adapt(Booking *booking)
     if (booking->follows)
         booking->anchor = fetch_anchor(booking->subject);
     return lacking->numvals == 0;
+}
+
+void standby_doubt(int64 placement)
+{
+    SPITupleTable *rows =
+        query("SELECT mark FROM reel.mirror_marks WHERE placement = $1", int8_parameter(placement));
+
+    for (uint64 row = 0; row < rows->numvals; row++)
+        if (unlink(row_text(rows, row, 1)) == 0)
+            shared_count_commit();
 }

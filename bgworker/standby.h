@@ -1,4 +1,4 @@
-/* What a standby's conductor hands over in place of what the primary's would. Both need SPI. */
+/* What a standby's conductor does in place of what the primary's would. All need SPI. */
 #ifndef REEL_STANDBY_H
 #define REEL_STANDBY_H
 
@@ -14,5 +14,8 @@ ArrayType *standby_volumes(void);
  * False if some of its placements have yet to be fetched; those are set to zero.
  */
 bool standby_adapt(Booking *booking);
+
+/* Has the mover check a placement again, and fetch what is damaged. */
+void standby_doubt(int64 placement);
 
 #endif

@@ -63,7 +63,7 @@ COMMENT ON FUNCTION reel.placements_to_mirror IS
 
 CREATE FUNCTION reel.mirror_stamp() RETURNS bigint STABLE LANGUAGE sql AS $$
     SELECT bit_xor(hashtextextended(fact, 0))
-    FROM (SELECT id || ' ' || xmin FROM reel.placements WHERE is_whole
+    FROM (SELECT id::text FROM reel.written_placements
           UNION ALL SELECT identity || path FROM reel.volumes) AS facts (fact)
 $$;
 COMMENT ON FUNCTION reel.mirror_stamp IS 'For the mover: changes when there may be more to fetch.';
@@ -80,6 +80,7 @@ COMMENT ON FUNCTION reel.clips_to_fetch IS
 
 CREATE FUNCTION reel.take_over() RETURNS void LANGUAGE sql AS $$
     UPDATE reel.stagings SET staged = 0;
+    INSERT INTO reel.suspicions SELECT placement, NULL FROM reel.unmirrored_placements;
     SELECT reel.announce('clip.lost', c.id, jsonb_build_object('clip', c.name))
     FROM reel.clips AS c
     WHERE c.ingested_at <= coalesce(pg_last_xact_replay_timestamp(), pg_postmaster_start_time())

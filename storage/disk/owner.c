@@ -14,6 +14,9 @@
 
 #define NO_SLACK (-1)
 
+/* A lock that lasts longer is a live server's, whose volume must not be taken when it restarts. */
+#define MOST_TRIES_FOR_LOCK 5
+
 struct DiskOwner
 {
     /* The thread's own. */
@@ -32,6 +35,7 @@ struct DiskOwner
     JobList booked;
     JobList in_slack;
     bool should_open;
+    int tries_for_lock;
     bool stopping;
     DiskStatus status;
 };
@@ -48,6 +52,7 @@ static void open_volume(DiskOwner *owner)
     pthread_mutex_lock(&owner->mutex);
     owner->should_open = false;
     owner->status.error = error;
+    owner->tries_for_lock = error == VOLUME_IN_USE ? owner->tries_for_lock + 1 : 0;
     owner->status.direct = error == 0 && owner->volume.direct;
 }
 
@@ -292,7 +297,7 @@ void disk_owner_sweep(DiskOwner *owner, int64_t round, JobList *jobs)
     if (STAILQ_EMPTY(jobs))
         owner->status.sweep_us = 0;
     STAILQ_CONCAT(&owner->booked, jobs);
-    if (owner->status.error != 0)
+    if (owner->status.error != 0 && owner->tries_for_lock < MOST_TRIES_FOR_LOCK)
         owner->should_open = true;
     if (owner->should_open || !STAILQ_EMPTY(&owner->booked) || !STAILQ_EMPTY(&owner->in_slack))
         pthread_cond_signal(&owner->changed);

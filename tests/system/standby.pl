@@ -114,6 +114,19 @@ is((error_of($copy, sub { request($copy, 'red') }))[0], '25006', 'it refuses to 
 $db->do(q{DELETE FROM reel.channels WHERE name = 'dark'});
 ok($viewers{dark}[1]->take, 'a channel that is deleted goes off air there too');
 
+add_colour($db, 'black', name => 'spot', seconds => 1);
+$db->do(<<~'SQL');
+    INSERT INTO reel.programs (name, clip, period) VALUES ('spots', 'spot', '1 s');
+    SELECT reel.schedule()
+    SQL
+await_media($primary, $standby);
+my $fetches = sub { scalar(() = slurp_file($primary->logfile) =~ /SELECT reel.read_units/g) };
+my $fetched = $fetches->();
+damage($copy, 'spot', 0);
+wait_until('it asks again', sub { $fetches->() > $fetched });
+await_media($primary, $standby);
+ok(rendition_of($copy, 'spot') eq rendition_of($db, 'spot'), 'it mends damage from the primary');
+
 # The last clip reaches the standby's tables, but not its volumes.
 my $receiver = IO::Socket::INET->new(Proto => 'udp', LocalAddr => '127.0.0.1', Blocking => 0);
 my $destination = 'udp://127.0.0.1:' . $receiver->sockport;
@@ -148,6 +161,8 @@ is_deeply(decode(record($viewers{one}[1], $until), $until)->{faults},
     [], 'a viewer of its channel has noticed none of this');
 is_deeply(rows_of($copy, q{SELECT detail ->> 'clip' FROM reel.events WHERE event = 'clip.lost'}),
     ['blue'], 'a clip that it had not fetched is announced as lost');
+wait_for($copy, q{SELECT count(*) FROM reel.damage WHERE clip = 'blue'});
+is(request($copy, 'blue')->{status}, 'rejected', 'and is not promised');
 
 add_disk($copy, path => "$here/d3", array => 'new', capacity => '2 MB');
 ingest($copy, make_small_clip(seconds => 1), 'fresh', 'new');

@@ -49,7 +49,7 @@ sub add_colour ($db, $colour, %overrides)
 sub damage ($db, $clip, $unit)
 {
     my ($path, $start, $units) = $db->selectrow_array(<<~'SQL', undef, $clip);
-        SELECT v.path, e.start_byte, p.units
+        SELECT reel.local_path(v.path), e.start_byte, p.units
         FROM reel.extents AS e JOIN reel.current_placements AS p ON p.id = e.placement
         JOIN reel.volumes AS v ON v.id = e.volume WHERE p.clip = ?
         SQL

@@ -153,7 +153,8 @@ sub outcome_of_job ($db, $id)
 sub rendition_of ($db, $clip)
 {
     my $placement = $db->selectrow_hashref(<<~'SQL', undef, $clip);
-        SELECT p.id, p.units, v.path FROM reel.current_placements AS p
+        SELECT p.id, p.units, reel.local_path(v.path) AS path
+        FROM reel.current_placements AS p
         JOIN reel.volumes AS v ON ARRAY[v.id] = p.volumes
         WHERE p.clip = ? AND p.columns = p.unit_count
         SQL
