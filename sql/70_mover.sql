@@ -84,7 +84,9 @@ COMMENT ON VIEW reel.moves IS
 
 CREATE FUNCTION reel.defer_move(rendition bigint, reason text, delay interval) RETURNS void
     LANGUAGE sql AS $$
-    INSERT INTO reel.deferred_moves VALUES (rendition, reason, reel.now() + delay)
+    INSERT INTO reel.deferred_moves
+    SELECT r.id, reason, reel.now() + delay FROM reel.renditions AS r WHERE r.id = rendition
+    FOR KEY SHARE
     ON CONFLICT (rendition) DO UPDATE SET reason = excluded.reason, retry_at = excluded.retry_at;
     SELECT reel.ask_for_survey(delay, room_has_changed => true);
     SELECT reel.announce('clip.move_deferred', r.clip, jsonb_build_object('reason', reason))
