@@ -152,13 +152,15 @@ sub call_of ($function)
         . ') OFFSET 0) AS result';
 }
 
-my (%internal, %succeeded);
+my (%internal, %succeeded, %timeouts);
 
 # A statement that outlasts its timeout by far cannot be cancelled.
 sub try_call ($function, $ending)
 {
     my $call = call_of($function);
 
+    # Those that run the converter would take most of the time.
+    return if ($timeouts{ $function->{name} } // 0) >= 3 * $effort;
     $db->do("BEGIN; $call; SET CONSTRAINTS ALL IMMEDIATE", { pg_async => PG_ASYNC });
     until ($db->pg_ready)
     {
@@ -167,6 +169,7 @@ sub try_call ($function, $ending)
         croak "this hangs: $call";
     }
     $succeeded{ $function->{name} }++ if eval { $db->pg_result };
+    $timeouts{ $function->{name} }++ if $db->state eq '57014';
     $internal{ $function->{name} } = $db->errstr . " in $call" if $db->state eq 'XX000';
     eval { $db->do($ending) } or $db->ping or croak "the connection was lost by: $call";
 }

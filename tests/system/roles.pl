@@ -168,12 +168,11 @@ subtest 'server files' => sub {
 
 subtest 'the session' => sub {
     $editor->do(<<~'SQL');
-        CREATE FUNCTION public.clock_timestamp() RETURNS timestamptz RETURN timestamptz 'epoch';
+        CREATE FUNCTION public.gen_random_uuid() RETURNS uuid RETURN repeat('0', 32)::uuid;
         CREATE TEMP TABLE text ();
         SET search_path = public, pg_temp, pg_catalog;
         SQL
-    cmp_ok(value_of($editor, q{SELECT extract(year FROM requested_at) FROM reel.request('film')}),
-        '>', 1970, 'cannot put its own functions and types in the way');
+    unlike(book($editor)->{url}, qr/0{32}/, 'cannot put its own functions and types in the way');
 
     $stranger->do('SELECT pg_advisory_lock(?::int, 0)',
         undef, value_of($db, q{SELECT 'reel.ledger_lock'::regclass::oid}));

@@ -46,6 +46,17 @@ is_deeply(
     'a standby has volumes of its own, also for disks that are added later'
 );
 
+subtest 'a standby follows the privacy of a program' => sub {
+    my $url = value_of($copy, 'SELECT url FROM reel.on_air');
+    my $status_of = sub ($asked) { HTTP::Tiny->new(max_redirect => 0)->head($asked)->{status} };
+
+    $db->do('UPDATE reel.programs SET private = true');
+    ok(wait_until('it is private', sub { $status_of->($url) == 403 }), 'it refuses an address');
+    is($status_of->(value_of($copy, 'SELECT reel.sign(?)', $url)), 302, 'unless that is signed');
+    $db->do('UPDATE reel.programs SET private = false');
+    wait_until('it is public', sub { $status_of->($url) == 302 });
+};
+
 sub await_address ($url)
 {
     wait_until("$url is served", sub { $http->head($url)->{success} });
