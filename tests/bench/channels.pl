@@ -43,7 +43,7 @@ for (runs())
 {
     push @ours,
         a_channel(
-        watch(
+        measure_crowd(
             %crowd,
             name => 'pg_reel',
             pids => [postmaster_of($node)],
@@ -56,7 +56,7 @@ for (runs())
 
     push @ffmpeg,
         a_channel(
-        watch(
+        measure_crowd(
             %crowd,
             name => 'ffmpeg',
             viewers => scalar @peers,

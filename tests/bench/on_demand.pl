@@ -25,7 +25,7 @@ output_of('sync', '-f', $folder);
 
 my $nginx = Reel::Nginx->new(server => <<~"END");
     root "$folder";
-    aio on;
+    aio threads;
     directio 512;
     output_buffers 1 512k;
     limit_rate ${\ int($crowd{rate} / 8)};
@@ -37,7 +37,8 @@ sub watch_ours ()
     my $urls = $db->selectcol_arrayref(<<~'SQL');
         SELECT coalesce(r.url, r.reason) FROM reel.clips, reel.request(name) AS r
         SQL
-    my $figures = watch(%crowd, name => 'pg_reel', pids => [postmaster_of($node)], urls => $urls);
+    my $figures =
+        measure_crowd(%crowd, name => 'pg_reel', pids => [postmaster_of($node)], urls => $urls);
 
     wait_for($db, 'SELECT NOT EXISTS (SELECT FROM reel.bookings)');
     $figures->{whole_cpu} = cpu_seconds(postmaster_of($node)) - $before;
@@ -50,7 +51,7 @@ for (runs())
 {
     push @ours, watch_ours();
     push @nginx,
-        watch(
+        measure_crowd(
         %crowd,
         name => 'nginx',
         pids => [$nginx->pid],

@@ -59,9 +59,10 @@ my (@ours, @icecast);
 
 for (runs())
 {
-    push @ours, watch(%crowd, name => 'pg_reel', pids => [postmaster_of($node)], urls => [$url]);
+    push @ours,
+        measure_crowd(%crowd, name => 'pg_reel', pids => [postmaster_of($node)], urls => [$url]);
     push @icecast,
-        watch(
+        measure_crowd(
         %crowd,
         name => 'Icecast',
         pids => [$icecast->pid],

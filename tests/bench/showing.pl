@@ -36,12 +36,18 @@ for (runs())
 {
     my %server = (%crowd, pids => [postmaster_of($node)], urls => [$url]);
 
-    push @tenth, watch(%server, name => 'a tenth', viewers => $crowd{viewers} / 10, warm_up => 1);
-    push @ours, watch(%server, name => 'pg_reel');
+    push @tenth,
+        measure_crowd(%server, name => 'a tenth', viewers => $crowd{viewers} / 10, warm_up => 1);
+    push @ours, measure_crowd(%server, name => 'pg_reel');
     push @nginx,
-        watch(%crowd, name => 'nginx', pids => [$nginx->pid], urls => [$nginx->url('film.ts')]);
+        measure_crowd(
+        %crowd,
+        name => 'nginx',
+        pids => [$nginx->pid],
+        urls => [$nginx->url('film.ts')]
+        );
     push @bare_loop,
-        watch(
+        measure_crowd(
         %crowd,
         name => 'bare loop',
         pids => [$bare_loop->pid],

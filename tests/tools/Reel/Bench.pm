@@ -14,8 +14,8 @@ use Test::More;
 use Time::HiRes qw(clock_gettime sleep time);
 
 our @EXPORT =
-    qw(add_film_channels cpu_seconds judge judge_growth make_film median megabytes postmaster_of ratios
-    runs spread start_large_server watch);
+    qw(add_film_channels cpu_seconds judge judge_growth make_film measure_crowd median megabytes postmaster_of ratios
+    runs spread start_large_server);
 
 sub runs ()
 {
@@ -143,7 +143,7 @@ sub add_film_channels ($db, $count, %columns)
 # Sets a crowd of "viewers" on "urls", lets it settle for "warm_up" seconds, and then follows the
 # processes in "pids" for "seconds". To the load generator's figures it adds their "cores",
 # "megabytes", and "cpu_a_gigabyte" for streams of a "rate".
-sub watch (%run)
+sub measure_crowd (%run)
 {
     my $crowd =
         start_viewers($run{urls}, '-n', $run{viewers}, '-t', $run{warm_up} + $run{seconds} + 1,
