@@ -2,6 +2,7 @@
 
 #include "bgworker/broadcast.h"
 #include "bgworker/delivery/hls.h"
+#include "bgworker/delivery/viewer.h"
 
 int64 broadcast_join_position(const Stream *stream)
 {
@@ -63,6 +64,8 @@ void broadcast_skip_to(Stream *stream, int64 step)
     int64 released = stream->released;
     dlist_mutable_iter iter;
 
+    /* One who only waits for its batch must not be taken for a straggler. */
+    viewers_flush();
     stream_count_late(stream, step - stream->next_step);
     stream_skip_to(stream, step);
     dlist_foreach_modify (iter, &stream->outlets)

@@ -186,6 +186,12 @@ static void send_batch(evutil_socket_t fd, short what, void *argument)
         loop_set_timer(queue_timer, 0);
 }
 
+void viewers_flush(void)
+{
+    while (!dlist_is_empty(&queue))
+        send_batch(-1, 0, NULL);
+}
+
 void viewers_init(void)
 {
     queue_timer = loop_new_event(-1, 0, send_batch, NULL);

@@ -13,6 +13,9 @@
 
 void viewers_init(void);
 
+/* Sends at once to all who are waiting for their batch. */
+void viewers_flush(void);
+
 /* Sends a stream from a position to its end, as it is released. */
 void viewer_play(struct evhttp_request *request, Stream *stream, int64 position);
 

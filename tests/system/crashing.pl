@@ -106,7 +106,8 @@ sub start_streams ($kill)
     my $clip = one_of(clips(), 'red');
 
     @sockets =
-        map { upload_whole($_->{source}, slurp_file($source{cccc})) } grep { $_->{source} } splice @awaiting_upload;
+        map { upload_whole($_->{source}, slurp_file($source{cccc})) }
+        grep { $_->{source} } splice @awaiting_upload;
     push @awaiting_upload, book($db, "cccc $kill live", length => '20 s', patience => '6 s')
         if $kill % 2;
     push @sockets, map { watch($_) } grep { defined } request($db, $clip)->{url};
@@ -214,7 +215,8 @@ sub is_intact ($clip)
     my @seen = (decode_clip($clip) // return 1)->@*;
     my @wanted = $frames{ $clip =~ s/ .*//r }->@*;
     my $was_cut_off =
-        value_of($db, q{SELECT reason IS DISTINCT FROM 'the source ended' FROM reel.recordings WHERE name = ?},
+        value_of($db,
+        q{SELECT reason IS DISTINCT FROM 'the source ended' FROM reel.recordings WHERE name = ?},
         $clip);
 
     return $was_cut_off

@@ -138,6 +138,21 @@ wait_until('it asks again', sub { $fetches->() > $fetched });
 await_media($primary, $standby);
 ok(rendition_of($copy, 'spot') eq rendition_of($db, 'spot'), 'it mends damage from the primary');
 
+# The primary's channel begins anew, with other counts and numbers.
+my $newest = q{SELECT max(segment) FROM reel.anchors JOIN reel.channels ON id = channel};
+my $anchor = value_of($db, $newest);
+my $staying = watch(address_on($standby, address_of($db, 'one')))->take(1000);
+kill TERM => worker_pid($primary, 'streamer');
+wait_for($copy, "SELECT ($newest) > ?::bigint + 100", $anchor);
+$since = time + 8;
+my $returning = watch(address_of($db, 'one'));
+record($staying, $since + 1);
+ok(
+    between($staying, $since, $since + 1) eq between($returning, $since, $since + 1),
+    'after a restart of the primary it keeps its viewers, and falls into step again'
+);
+$viewers{one}[1] = watch(address_on($standby, address_of($db, 'one')));
+
 # The last clip reaches the standby's tables, but not its volumes.
 my $receiver = IO::Socket::INET->new(Proto => 'udp', LocalAddr => '127.0.0.1', Blocking => 0);
 my $destination = 'udp://127.0.0.1:' . $receiver->sockport;
