@@ -6,7 +6,7 @@ use Reel::Test;
 use Test::More;
 use Time::HiRes qw(time);
 
-my $node = start_node();
+my $node = start_node('reel.head_start_memory' => '32MB');
 my $db = connect_to($node);
 my $file = make_small_clip(seconds => 9, audio => undef, options => [qw(-b:v 150k)]);
 my $source = frame_hashes($file)->{hashes};

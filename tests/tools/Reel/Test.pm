@@ -29,7 +29,8 @@ sub new_folder ()
     return PostgreSQL::Test::Utils::tempdir();
 }
 
-# A PostgreSQL::Test::Cluster that is not yet started. The arguments override its settings.
+# A PostgreSQL::Test::Cluster that is not yet started. The arguments override its settings. Its
+# requests start at their promised times, since most tests judge by those.
 sub new_node (%overrides)
 {
     state $count = 0;
