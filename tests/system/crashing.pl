@@ -269,7 +269,6 @@ for my $kill (1 .. $kills)
 }
 note "kills during $_: $struck{$_}" for sort keys %struck;
 
-my $until = even_second_in(2);
 my @viewers = (
     tune_in($db, 'one'),
     watch(
@@ -279,6 +278,8 @@ my @viewers = (
         )
     )
 );
+my $until = even_second_in(2);
+
 like(
     runs_of(decode(record($viewers[0], $until), $until), $until - 1)->[0],
     qr/^0.00 red 25-49/,
