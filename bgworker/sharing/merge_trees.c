@@ -1,3 +1,5 @@
+#include <string.h>
+
 #include "bgworker/sharing/merge_trees.h"
 
 /*
@@ -89,8 +91,10 @@ static Speed speed_in_tree(const Plan *plan, int first, int last, int runner)
 
 static void set_speeds(const MergeTerms *terms, Runner *runners, int count)
 {
-    Plan plan; /* too large to clear for each decision; an entry is written before it is read */
+    Plan plan; /* too large to clear whole for each decision */
 
+    memset(plan.split, 0, count * sizeof(plan.split[0]));
+    memset(plan.tree_cost, 0, count * sizeof(plan.tree_cost[0]));
     plan.terms = terms;
     plan.runners = runners;
     plan.forest_cost[0] = 0;
