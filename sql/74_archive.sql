@@ -170,6 +170,10 @@ DECLARE
     ordered bigint[];
 BEGIN
     PERFORM reel.require_server(listening => false), reel.require_value('copies', copies);
+
+    -- A deletion that is under way is waited for, and then the clip is unknown.
+    PERFORM FROM reel.clips AS c WHERE c.id = clip_id FOR KEY SHARE;
+    clip_id := (reel.find_clip(clip)).id;
     FOR wanted.rendition, wanted.size, wanted.checksum IN
         SELECT r.id, r.size, reel.index_checksum(r.index, r.size) FROM reel.renditions AS r
         WHERE r.clip = clip_id AND r.picture_keyframes IS NULL ORDER BY r.is_original DESC, r.id
