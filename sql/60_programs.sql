@@ -104,7 +104,7 @@ COMMENT ON FUNCTION reel.check_period IS 'Refuses a period or tolerance that can
 CREATE FUNCTION reel.check_calendar(program reel.programs)
     RETURNS void STABLE LANGUAGE plpgsql AS $$
 BEGIN
-    PERFORM now() AT TIME ZONE program.time_zone;
+    PERFORM reel.now() AT TIME ZONE program.time_zone;
     IF program.last_date < program.first_date
        OR least(program.first_date, program.last_date) < date '1971-01-01'
        OR greatest(program.first_date, program.last_date) > date '9999-12-31' THEN
