@@ -8,7 +8,9 @@ use Test::More;
 
 my $node = start_node();
 my $db = connect_to($node);
-my $file = make_small_clip(seconds => 12, options => [qw(-bf 0 -sc_threshold 0)]);
+
+# Long enough that its read has seconds to go when a viewer who pauses at once falls out of it.
+my $file = make_small_clip(seconds => 16, options => [qw(-bf 0 -sc_threshold 0)]);
 my $frames = frame_hashes($file)->{hashes};
 
 sub share ($clip, $terms)
@@ -220,8 +222,8 @@ subtest 'where there is room, one who leaves a read gets a lane' => sub {
 
     my @sought = frames_in($viewer{seeker}->take->body)->{hashes}->@*;
 
-    is_deeply([@sought[-100 .. -1]], [$frames->@[200 .. 299]], 'a seek arrives');
-    cmp_ok(scalar @sought, '<', 300, 'and skips what lies between');
+    is_deeply([@sought[-200 .. -1]], [$frames->@[200 .. 399]], 'a seek arrives');
+    cmp_ok(scalar @sought, '<', 400, 'and skips what lies between');
 };
 
 outcome_of($db, $_) for values %request;
