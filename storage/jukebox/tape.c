@@ -412,7 +412,8 @@ static Outcome find_end(Tape *tape, int32_t last_known, TapeFile *file)
 
 static bool same_bytes(Bytes a, Bytes b)
 {
-    return a.size == b.size && (a.size == 0 || memcmp(a.start, b.start, a.size) == 0);
+    return a.size == b.size &&
+           (a.size == 0 || (a.start != NULL && memcmp(a.start, b.start, a.size) == 0));
 }
 
 static Outcome verify(Tape *tape, const TapeFile *written)
