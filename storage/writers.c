@@ -2,6 +2,8 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <semaphore.h>
 #include <stdatomic.h>
 #include <stdlib.h>
@@ -55,28 +57,26 @@ static bool count_sent(Sending *sending, ssize_t result, size_t size)
     return result == (ssize_t)size;
 }
 
-static bool copy_parts(Sending *sending, struct iovec *parts, int count, int flags)
+static bool copy_parts(Sending *sending, struct iovec *parts, int count)
 {
     struct msghdr message = {.msg_iov = parts, .msg_iovlen = count};
     size_t size = total_size(parts, count);
 
-    return size == 0 ||
-           count_sent(sending, sendmsg(sending->fd, &message, MSG_NOSIGNAL | flags), size);
+    return size == 0 || count_sent(sending, sendmsg(sending->fd, &message, MSG_NOSIGNAL), size);
 }
 
-static bool pipe_to_socket(Writer *writer, Sending *sending, size_t size, bool has_more)
+static bool pipe_to_socket(Writer *writer, Sending *sending, size_t size)
 {
-    int flags = SPLICE_F_NONBLOCK | (has_more ? SPLICE_F_MORE : 0);
+    int out = writer->pipe[0];
 
-    if (count_sent(sending, splice(writer->pipe[0], NULL, sending->fd, NULL, size, flags), size))
+    if (count_sent(sending, splice(out, NULL, sending->fd, NULL, size, SPLICE_F_NONBLOCK), size))
         return true;
-    while (splice(writer->pipe[0], NULL, writer->writers->drain, NULL, size, SPLICE_F_NONBLOCK) > 0)
+    while (splice(out, NULL, writer->writers->drain, NULL, size, SPLICE_F_NONBLOCK) > 0)
         continue;
     return false;
 }
 
-static bool lend_parts(Writer *writer, Sending *sending, struct iovec *parts, int count,
-                       bool has_more)
+static bool lend_parts(Writer *writer, Sending *sending, struct iovec *parts, int count)
 {
     for (size_t left = total_size(parts, count); left > 0;)
     {
@@ -84,9 +84,9 @@ static bool lend_parts(Writer *writer, Sending *sending, struct iovec *parts, in
 
         /* Some sandboxes forbid the call. */
         if (piped <= 0)
-            return copy_parts(sending, parts, count, has_more ? MSG_MORE : 0);
+            return copy_parts(sending, parts, count);
         left -= piped;
-        if (!pipe_to_socket(writer, sending, piped, has_more || left > 0))
+        if (!pipe_to_socket(writer, sending, piped))
             return false;
         for (int i = 0; piped > 0; i++)
             piped = (ssize_t)part_consume(&parts[i], piped);
@@ -94,18 +94,32 @@ static bool lend_parts(Writer *writer, Sending *sending, struct iovec *parts, in
     return true;
 }
 
+static void set_cork(const Sending *sending, int is_corked)
+{
+    (void)setsockopt(sending->fd, IPPROTO_TCP, TCP_CORK, &is_corked, sizeof(is_corked));
+}
+
 static void send_one(Writer *writer, Sending *sending)
 {
-    struct iovec *closing = &sending->parts[1 + sending->body_part_count];
+    struct iovec *body = sending->parts + 1;
 
     sending->sent = 0;
     sending->error = 0;
     if (!sending->lends_body)
-        (void)copy_parts(sending, sending->parts, sending->body_part_count + 2, 0);
-    else if (copy_parts(sending, sending->parts, 1, MSG_MORE) &&
-             lend_parts(writer, sending, sending->parts + 1, sending->body_part_count,
-                        closing->iov_len > 0))
-        (void)copy_parts(sending, closing, 1, 0);
+    {
+        (void)copy_parts(sending, sending->parts, sending->body_part_count + 2);
+        return;
+    }
+
+    /*
+     * The kernel splices 16 pages at a time, and takes acknowledgements in between. Each would push
+     * out a short segment, even after MSG_MORE.
+     */
+    set_cork(sending, true);
+    if (copy_parts(sending, sending->parts, 1) &&
+        lend_parts(writer, sending, body, sending->body_part_count))
+        (void)copy_parts(sending, body + sending->body_part_count, 1);
+    set_cork(sending, false);
 }
 
 static void send_share(Writer *writer)
