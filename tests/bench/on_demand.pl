@@ -14,7 +14,7 @@ use Test::More;
 my %crowd = (viewers => $ENV{VIEWERS} || 500, warm_up => 4, seconds => 5);
 my $film = make_film(10);
 my $folder = new_folder();
-my ($node, $db) = start_large_server(6 * $crowd{viewers} . ' MB');
+my ($node, $db) = start_large_server(6 * $crowd{viewers} . ' MB', 'reel.grace_time' => '5s');
 
 for my $number (1 .. $crowd{viewers})
 {

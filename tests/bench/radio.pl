@@ -49,8 +49,6 @@ sub start_icecast ()
     );
 }
 
-my ($icecast, $source) = start_icecast();
-
 $db->do(q{INSERT INTO reel.programs (name, clip, period) VALUES ('radio', 'music', '1 h')});
 value_of($db, 'SELECT scheduled FROM reel.schedule()') or die "the program was refused\n";
 
@@ -61,12 +59,17 @@ for (runs())
 {
     push @ours,
         measure_crowd(%crowd, name => 'pg_reel', pids => [postmaster_of($node)], urls => [$url]);
+
+    my ($icecast, $source) = start_icecast();
+
+    sleep 2;
     push @icecast,
         measure_crowd(
         %crowd,
         name => 'Icecast',
         pids => [$icecast->pid],
         urls => [$icecast->url('radio')],
+        warm_up => 8,
         options => ['-r']
         );
 }

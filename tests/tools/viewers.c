@@ -329,18 +329,28 @@ static void send_request(int poller, Viewer *viewer)
 
 /* The crowd */
 
+/* Icecast listens with a backlog of ten, and loses most of a crowd that comes all at once. */
+#define RELAY_JOINS_A_SECOND 2000
+#define RELAY_JOINS_AT_ONCE 4
+
 static void watch(Viewer *viewers, double until)
 {
     int poller = epoll_create1(0);
-    int running = options.viewers;
+    int running = options.viewers, joined = 0;
+    double began = now_s();
     struct epoll_event events[256];
-
-    for (int i = 0; i < options.viewers; i++)
-        start_connecting(poller, &viewers[i]);
 
     while (running > 0 && now_s() < until)
     {
-        int ready = epoll_wait(poller, events, sizeof events / sizeof *events, 50);
+        int most =
+            options.relay ? MIN(joined + RELAY_JOINS_AT_ONCE, options.viewers) : options.viewers;
+        int ready;
+
+        while (joined < most &&
+               (!options.relay || joined < (now_s() - began) * RELAY_JOINS_A_SECOND))
+            start_connecting(poller, &viewers[joined++]);
+        ready = epoll_wait(poller, events, sizeof events / sizeof *events,
+                           joined < options.viewers ? 1 : 50);
 
         for (int i = 0; i < ready; i++)
         {
