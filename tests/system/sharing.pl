@@ -107,7 +107,7 @@ subtest 'who may share' => sub {
 };
 
 subtest 'a batch by timeout' => sub {
-    share('film', q{batch_delay => '40 s', bridge => '0'});
+    share('film', q{batch_delay => '60 s', bridge => '0'});
     my ($first, $second) = map { request($db, 'film') } 1, 2;
     my $wait = value_of(
         $db,
@@ -115,7 +115,7 @@ subtest 'a batch by timeout' => sub {
         $first->@{qw(starts_at requested_at)}
     );
 
-    ok($wait > 39 && $wait <= 40, 'the first waits for the timeout') or diag $wait;
+    ok($wait > 59 && $wait <= 60, 'the first waits for the timeout') or diag $wait;
     is_deeply(
         [$second->{starts}, read_of($second)],
         [$first->{starts}, read_of($first)],
