@@ -110,7 +110,7 @@ static void report_new_health(Disk *disk, const Health *health)
     if (health->is_slow == disk->reported_slow)
         return;
     disk->reported_slow = health->is_slow;
-    strlcpy(report.status, health->is_slow ? "slow" : "recovered", sizeof(report.status));
+    strlcpy(report.status, health->is_slow ? "slow" : "keeping_up", sizeof(report.status));
     reports_add(&report);
 }
 

@@ -27,7 +27,7 @@ void disk_use_slack(Disk *disk, DiskJob *job);
 /* Starts the round on every disk. */
 void disks_sweep(int64 round);
 
-/* For a new conductor, which may have missed that a disk has failed or returned. */
+/* For a new conductor, which may have missed that a disk has failed or recovered. */
 void disks_report_all(void);
 
 /* Calls `done` for each job that has finished. */

@@ -15,7 +15,7 @@ PG_FUNCTION_INFO_V1(reel_disks_needed);
 static const char *const layouts[] = {
     [LAYOUT_CLUSTERED] = "clustered", [LAYOUT_FINE] = "fine", [LAYOUT_COARSE] = "coarse", NULL};
 static const char *const methods[] = {[PLAN_PAPER] = "paper", [PLAN_BEST] = "best", NULL};
-static const char *const placements[] = {[false] = "matrix", [true] = "conventional", NULL};
+static const char *const arrangements[] = {[false] = "matrix", [true] = "conventional", NULL};
 
 /* The arguments that plan_programs and disks_needed both end with. */
 typedef enum PlanArgument
@@ -25,7 +25,7 @@ typedef enum PlanArgument
     ARGUMENT_METHOD,
     ARGUMENT_CAPACITY,
     ARGUMENT_ROUND,
-    ARGUMENT_PLACEMENT,
+    ARGUMENT_ARRANGEMENT,
     ARGUMENT_SHARE_IDLE_ROUNDS,
     ARGUMENT_MEMORY,
     ARGUMENT_NETWORK_RATE,
@@ -81,7 +81,7 @@ static PlanCall plan_call_from(FunctionCallInfo fcinfo, int first, const Records
 {
     int64 round_us = round_argument(fcinfo, first + ARGUMENT_ROUND);
     bool conventional =
-        choice_argument(fcinfo, first + ARGUMENT_PLACEMENT, "placement", placements);
+        choice_argument(fcinfo, first + ARGUMENT_ARRANGEMENT, "arrangement", arrangements);
     Offer *offers = offers_from(records, round_us);
 
     for (int i = 0; i < records->count; i++)

@@ -61,12 +61,12 @@ static Goals goals_argument(FunctionCallInfo fcinfo, int first)
     Goals goals = {NO_GOAL, NO_GOAL};
 
     if (!PG_ARGISNULL(first))
-        goals.latency_us = interval_us(PG_GETARG_INTERVAL_P(first), "latency");
+        goals.latency_us = interval_us(PG_GETARG_INTERVAL_P(first), "startup_latency");
     if (!PG_ARGISNULL(first + 1))
         goals.memory_bytes = limit_argument(fcinfo, first + 1, "memory");
     if (goals.latency_us < 0)
         ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-                errmsg("latency must not be negative"), errhint("Give NULL for no limit."));
+                errmsg("startup_latency must not be negative"), errhint("Give NULL for no limit."));
     return goals;
 }
 
@@ -218,7 +218,7 @@ Datum reel_disk_needs(PG_FUNCTION_ARGS)
     return needs_row(fcinfo, configure_or_refuse(&disk.survey, &mix, ANY_LATENCY));
 }
 
-/* reel.plan_disk(mix, model, latency, memory, technique, page_size) */
+/* reel.plan_disk(mix, model, startup_latency, memory, technique, page_size) */
 Datum reel_plan_disk(PG_FUNCTION_ARGS)
 {
     Mix mix = mix_argument(fcinfo, 0);
@@ -228,7 +228,7 @@ Datum reel_plan_disk(PG_FUNCTION_ARGS)
     return configuration_row(fcinfo, &sizing);
 }
 
-/* reel.most_streams(mix, model, latency, memory, technique, page_size) */
+/* reel.most_streams(mix, model, startup_latency, memory, technique, page_size) */
 Datum reel_most_streams(PG_FUNCTION_ARGS)
 {
     Mix mix = mix_argument(fcinfo, 0);
@@ -237,7 +237,7 @@ Datum reel_most_streams(PG_FUNCTION_ARGS)
     PG_RETURN_INT32(most_streams(&disk.survey, &mix, goals_argument(fcinfo, 2), MOST_MIX_STREAMS));
 }
 
-/* reel.plan_array(mix, model, latency, memory, technique, clusters, cluster_size, ...) */
+/* reel.plan_array(mix, model, startup_latency, memory, technique, clusters, cluster_size, ...) */
 Datum reel_plan_array(PG_FUNCTION_ARGS)
 {
     Mix mix = mix_argument(fcinfo, 0);

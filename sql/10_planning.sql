@@ -35,7 +35,7 @@ CREATE FUNCTION reel.plan_programs(
     method text DEFAULT 'best',
     capacity bigint DEFAULT NULL,
     round interval DEFAULT '1 s',
-    placement text DEFAULT 'matrix',
+    arrangement text DEFAULT 'matrix',
     share_idle_rounds boolean DEFAULT true,
     memory bigint DEFAULT NULL,
     network_rate bigint DEFAULT NULL)
@@ -52,7 +52,7 @@ CREATE FUNCTION reel.disks_needed(
     method text DEFAULT 'best',
     capacity bigint DEFAULT NULL,
     round interval DEFAULT '1 s',
-    placement text DEFAULT 'matrix',
+    arrangement text DEFAULT 'matrix',
     share_idle_rounds boolean DEFAULT true,
     memory bigint DEFAULT NULL,
     network_rate bigint DEFAULT NULL)

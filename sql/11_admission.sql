@@ -17,8 +17,8 @@ CREATE FUNCTION reel.simulate_admission(arrivals reel.arrival[], capacity bigint
 COMMENT ON FUNCTION reel.simulate_admission IS
     'Which arrivals a policy admits to a server of some bandwidth, in order of time and then id.';
 
-CREATE FUNCTION reel.utilisation(arrivals reel.arrival[], capacity bigint, policy text,
-                                 duration interval DEFAULT '20000 min',
+CREATE FUNCTION reel.utilisation(arrivals reel.arrival[], capacity bigint,
+                                 policy text DEFAULT 'auto', duration interval DEFAULT '20000 min',
                                  admission_window int DEFAULT 8192)
     RETURNS float8 IMMUTABLE PARALLEL SAFE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_utilisation';
 COMMENT ON FUNCTION reel.utilisation IS

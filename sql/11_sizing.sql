@@ -37,7 +37,7 @@ COMMENT ON FUNCTION reel.disk_needs IS
 CREATE FUNCTION reel.plan_disk(
     mix reel.stream_class[],
     model reel.disk_model,
-    latency interval DEFAULT NULL,
+    startup_latency interval DEFAULT NULL,
     memory bigint DEFAULT NULL,
     technique text DEFAULT 'oreo_gss',
     page_size bigint DEFAULT NULL)
@@ -52,20 +52,20 @@ CREATE FUNCTION reel.plan_disk(
     streams int,
     rate bigint,
     model reel.disk_model,
-    latency interval DEFAULT NULL,
+    startup_latency interval DEFAULT NULL,
     memory bigint DEFAULT NULL,
     technique text DEFAULT 'oreo_gss',
     page_size bigint DEFAULT NULL)
 RETURNS reel.configuration IMMUTABLE PARALLEL SAFE
-RETURN reel.plan_disk(ARRAY[(streams, rate)::reel.stream_class], model, latency, memory, technique,
-                      page_size);
+RETURN reel.plan_disk(ARRAY[(streams, rate)::reel.stream_class], model, startup_latency,
+                      memory, technique, page_size);
 COMMENT ON FUNCTION reel.plan_disk(int, bigint, reel.disk_model, interval, bigint, text, bigint) IS
-    'The same for streams of one rate.';
+    'reel.plan_disk for a mix whose streams all have one rate.';
 
 CREATE FUNCTION reel.most_streams(
     mix reel.stream_class[],
     model reel.disk_model,
-    latency interval DEFAULT NULL,
+    startup_latency interval DEFAULT NULL,
     memory bigint DEFAULT NULL,
     technique text DEFAULT 'oreo_gss',
     page_size bigint DEFAULT NULL)
@@ -79,12 +79,12 @@ COMMENT ON FUNCTION
 CREATE FUNCTION reel.most_streams(
     rate bigint,
     model reel.disk_model,
-    latency interval DEFAULT NULL,
+    startup_latency interval DEFAULT NULL,
     memory bigint DEFAULT NULL,
     technique text DEFAULT 'oreo_gss',
     page_size bigint DEFAULT NULL)
 RETURNS int IMMUTABLE PARALLEL SAFE
-RETURN reel.most_streams(ARRAY[(1, rate)::reel.stream_class], model, latency, memory, technique,
-                         page_size);
+RETURN reel.most_streams(ARRAY[(1, rate)::reel.stream_class], model, startup_latency,
+                         memory, technique, page_size);
 COMMENT ON FUNCTION reel.most_streams(bigint, reel.disk_model, interval, bigint, text, bigint) IS
-    'The same for streams of one rate.';
+    'reel.most_streams for a mix whose streams all have one rate.';

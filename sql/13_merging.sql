@@ -41,7 +41,7 @@ COMMENT ON FUNCTION reel.seconds_in IS 'An argument in seconds, or an error if i
 
 -- Eq. 1 and 2.
 CREATE FUNCTION reel.batching_by_size(mean_gap interval, batch_size int,
-                                      OUT streams_saved float8, OUT latency interval)
+                                      OUT streams_saved float8, OUT mean_wait interval)
     IMMUTABLE PARALLEL SAFE LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM reel.seconds_in('mean_gap', mean_gap), reel.require_value('batch_size', batch_size);
@@ -51,7 +51,7 @@ BEGIN
             HINT = 'Give a number from 1 up.';
     END IF;
     streams_saved := batch_size - 1;
-    latency := mean_gap * (streams_saved / 2);
+    mean_wait := mean_gap * (streams_saved / 2);
 END
 $$;
 COMMENT ON FUNCTION reel.batching_by_size IS
@@ -59,12 +59,12 @@ COMMENT ON FUNCTION reel.batching_by_size IS
 
 -- Eq. 3 and 4.
 CREATE FUNCTION reel.batching_by_timeout(mean_gap interval, batch_delay interval,
-                                         OUT streams_saved float8, OUT latency interval)
+                                         OUT streams_saved float8, OUT mean_wait interval)
     IMMUTABLE PARALLEL SAFE LANGUAGE plpgsql AS $$
 BEGIN
     streams_saved := reel.seconds_in('batch_delay', batch_delay, may_be_zero => true)
                    / reel.seconds_in('mean_gap', mean_gap);
-    latency := batch_delay * ((2 + streams_saved) / (2 + 2 * streams_saved));
+    mean_wait := batch_delay * ((2 + streams_saved) / (2 + 2 * streams_saved));
 END
 $$;
 COMMENT ON FUNCTION reel.batching_by_timeout IS

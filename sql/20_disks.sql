@@ -25,7 +25,7 @@ CREATE TABLE reel.disk_arrays (
     round interval NOT NULL DEFAULT '1 s',
     groups int,
     regions int NOT NULL DEFAULT 1,
-    sharing reel.grain NOT NULL DEFAULT 'coarse',
+    memory_sharing reel.grain NOT NULL DEFAULT 'coarse',
     cluster_size int NOT NULL DEFAULT 1,
     admission_policy text NOT NULL DEFAULT 'auto'
         CHECK (reel.check_admission_policy(admission_policy)),
@@ -62,13 +62,13 @@ CREATE TABLE reel.volumes (
     capacity bigint NOT NULL CHECK (capacity > 0),
     model reel.disk_model NOT NULL,
     state text NOT NULL DEFAULT 'active' CHECK (state IN ('active', 'draining', 'drained')),
-    failure text,
+    problem text,
     UNIQUE (disk_array, disk)
 );
 COMMENT ON TABLE reel.volumes IS 'One preallocated file for each disk. See reel.add_disk.';
 COMMENT ON COLUMN reel.volumes.identity IS 'Also in the label of the file, which must agree.';
 COMMENT ON COLUMN reel.volumes.state IS 'See reel.drain_disk.';
-COMMENT ON COLUMN reel.volumes.failure IS 'Why the streamer has been unable to use it, if it has.';
+COMMENT ON COLUMN reel.volumes.problem IS 'Why the streamer has been unable to use it, if it has.';
 
 CREATE TRIGGER wake_workers AFTER INSERT OR UPDATE OR DELETE ON reel.volumes
     EXECUTE FUNCTION reel.wake_workers();

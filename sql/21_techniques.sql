@@ -13,7 +13,7 @@ COMMENT ON FUNCTION reel.turns IS 'The rounds of an array after which its region
 CREATE VIEW reel.usable_volumes AS
 SELECT id, disk_array, disk
 FROM (SELECT *, rank() OVER (PARTITION BY disk_array
-                             ORDER BY state <> 'active', failure IS NOT NULL)
+                             ORDER BY state <> 'active', problem IS NOT NULL)
       FROM reel.volumes) AS ranked
 WHERE rank = 1;
 COMMENT ON VIEW reel.usable_volumes IS 'The disks that are neither being drained nor have failed.';

@@ -26,7 +26,8 @@ CREATE TABLE reel.profiles (
         CHECK (keyframe_interval BETWEEN '200 ms' AND '10 s'),
     audio_codec text NOT NULL DEFAULT 'aac' CONSTRAINT audio_codec_is_aac_ac3_or_none
         CHECK (audio_codec IN ('aac', 'ac3', 'none')),
-    channels int NOT NULL DEFAULT 2 CONSTRAINT channels_are_1_2_or_6 CHECK (channels IN (1, 2, 6)),
+    audio_channels int NOT NULL DEFAULT 2
+        CONSTRAINT audio_channels_are_1_2_or_6 CHECK (audio_channels IN (1, 2, 6)),
     sample_rate int NOT NULL DEFAULT 48000 CONSTRAINT sample_rate_is_32000_44100_or_48000
         CHECK (sample_rate IN (32000, 44100, 48000)),
     audio_rate bigint NOT NULL DEFAULT 128000 CONSTRAINT audio_rate_is_from_32_to_640_kbps
@@ -34,7 +35,7 @@ CREATE TABLE reel.profiles (
     is_ready_made boolean NOT NULL DEFAULT false,
     CONSTRAINT picture_has_at_most_4096_x_2304_pixels CHECK (width::bigint * height <= 4096 * 2304),
     CONSTRAINT ac3_needs_24_kbps_a_channel
-        CHECK (audio_codec <> 'ac3' OR audio_rate >= 24000 * channels),
+        CHECK (audio_codec <> 'ac3' OR audio_rate >= 24000 * audio_channels),
     CONSTRAINT has_picture_or_sound CHECK (video_codec <> 'none' OR audio_codec <> 'none'),
     CONSTRAINT only_a_picture_has_width_height_and_video_rate
         CHECK (video_codec <> 'none' OR num_nonnulls(width, height, video_rate) = 0),
@@ -120,7 +121,7 @@ BEGIN
                'video_rate=' || p.video_rate,
                'keyframe_ms=' || round(extract(epoch FROM p.keyframe_interval) * 1000)] END
         || CASE WHEN p.audio_codec <> 'none' THEN ARRAY[
-               'channels=' || p.channels, 'sample_rate=' || p.sample_rate,
+               'channels=' || p.audio_channels, 'sample_rate=' || p.sample_rate,
                'audio_rate=' || p.audio_rate] END;
 END
 $$;

@@ -1,17 +1,18 @@
 
 -- The configuration planner on a real array. storage/disk/tuning.h has the reasoning.
 
-CREATE FUNCTION reel.plan_array(mix reel.stream_class[], model reel.disk_model, latency interval,
-                                memory bigint, technique text, clusters int, cluster_size int,
-                                rotates boolean, read_ahead int, region_rounds bigint)
+CREATE FUNCTION reel.plan_array(mix reel.stream_class[], model reel.disk_model,
+                                startup_latency interval, memory bigint, technique text,
+                                clusters int, cluster_size int, rotates boolean, read_ahead int,
+                                region_rounds bigint)
     RETURNS reel.configuration
     IMMUTABLE PARALLEL SAFE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_plan_array';
 COMMENT ON FUNCTION reel.plan_array IS 'For reel.tune_array: searches what the server can run.';
 
-CREATE FUNCTION reel.plan_for(a reel.disk_arrays, mix reel.stream_class[], latency interval,
+CREATE FUNCTION reel.plan_for(a reel.disk_arrays, mix reel.stream_class[], startup_latency interval,
                               memory bigint, technique text)
     RETURNS reel.configuration STABLE LANGUAGE sql AS $$
-    SELECT reel.plan_array(mix, v.slowest, latency, memory, $5, v.disks / size, size,
+    SELECT reel.plan_array(mix, v.slowest, startup_latency, memory, $5, v.disks / size, size,
                            a.layout <> 'clustered', a.read_ahead::int,
                            v.smallest / pg_size_bytes('4 MB'))
     FROM (SELECT count(*)::int, min(capacity),
@@ -57,7 +58,7 @@ $$;
 COMMENT ON FUNCTION reel.apply_plan IS 'Sets an array''s choices. The mover does the rest.';
 
 CREATE FUNCTION reel.tune_array(disk_array text, mix reel.stream_class[],
-                                latency interval DEFAULT NULL, memory bigint DEFAULT NULL,
+                                startup_latency interval DEFAULT NULL, memory bigint DEFAULT NULL,
                                 technique text DEFAULT 'oreo_gss', dry_run boolean DEFAULT false)
     RETURNS reel.configuration LANGUAGE plpgsql AS $$
 #variable_conflict use_variable
@@ -75,8 +76,8 @@ BEGIN
             HINT = 'See reel.disks, or add one with reel.add_disk().';
     END IF;
 
-    plan := reel.plan_for(tuned, mix, latency, coalesce(memory, (reel.server_capacity()).memory),
-                          technique);
+    plan := reel.plan_for(tuned, mix, startup_latency,
+                          coalesce(memory, (reel.server_capacity()).memory), technique);
     IF NOT dry_run THEN
         PERFORM reel.check_server_carries(mix, plan.memory);
         PERFORM reel.apply_plan(disk_array, plan);
@@ -88,10 +89,10 @@ COMMENT ON FUNCTION reel.tune_array(text, reel.stream_class[], interval, bigint,
     'Configures an array so that it accepts some streams, and starts each within a latency.';
 
 CREATE FUNCTION reel.tune_array(disk_array text, streams int, rate bigint,
-                                latency interval DEFAULT NULL, memory bigint DEFAULT NULL,
+                                startup_latency interval DEFAULT NULL, memory bigint DEFAULT NULL,
                                 technique text DEFAULT 'oreo_gss', dry_run boolean DEFAULT false)
     RETURNS reel.configuration
-    RETURN reel.tune_array(disk_array, ARRAY[(streams, rate)::reel.stream_class], latency, memory,
-                           technique, dry_run);
+    RETURN reel.tune_array(disk_array, ARRAY[(streams, rate)::reel.stream_class], startup_latency,
+                           memory, technique, dry_run);
 COMMENT ON FUNCTION reel.tune_array(text, int, bigint, interval, bigint, text, boolean) IS
-    'The same for streams of one rate.';
+    'reel.tune_array for a mix whose streams all have one rate.';

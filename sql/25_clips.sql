@@ -16,7 +16,7 @@ CREATE TABLE reel.clips (
     frame_rate numeric,
     video_codec text,
     audio_codec text,
-    channels int,
+    audio_channels int,
     sample_rate int,
     languages text[] NOT NULL DEFAULT '{}',
     pinned boolean NOT NULL DEFAULT false

@@ -40,7 +40,7 @@ FROM reel.bad_units GROUP BY placement
 UNION ALL
 SELECT p.id, format('disk %s of array "%s" has failed', v.disk, v.disk_array)
 FROM reel.volumes AS v JOIN reel.placements AS p ON v.id = ANY (p.volumes)
-WHERE v.failure IS NOT NULL;
+WHERE v.problem IS NOT NULL;
 COMMENT ON VIEW reel.faults IS 'Why placements cannot be read from end to end.';
 
 CREATE VIEW reel.damage AS
@@ -56,7 +56,7 @@ COMMENT ON VIEW reel.damage IS 'The clips that have damaged units, or lie on a f
 CREATE FUNCTION reel.fault_in(placements bigint[], in_cuts boolean) RETURNS text
     STABLE LANGUAGE plpgsql AS $$
 BEGIN
-    IF NOT EXISTS (SELECT FROM reel.volumes WHERE failure IS NOT NULL)
+    IF NOT EXISTS (SELECT FROM reel.volumes WHERE problem IS NOT NULL)
        AND (in_cuts OR NOT EXISTS (SELECT FROM reel.bad_units WHERE placement = ANY (placements)))
     THEN
         RETURN NULL;
@@ -65,7 +65,7 @@ BEGIN
             FROM reel.damage AS d JOIN reel.placements AS p ON p.id = d.placement
             WHERE p.id = ANY (placements)
               AND (NOT in_cuts OR p.volumes && ARRAY(SELECT id FROM reel.volumes
-                                                     WHERE failure IS NOT NULL)));
+                                                     WHERE problem IS NOT NULL)));
 END
 $$;
 COMMENT ON FUNCTION reel.fault_in IS 'Why a request for some placements is sure to fail, or NULL.';
@@ -77,15 +77,15 @@ CREATE FUNCTION reel.record_bad_read(placement bigint, unit int) RETURNS void LA
 $$;
 COMMENT ON FUNCTION reel.record_bad_read IS 'For the conductor: a stream could not read a unit.';
 
-CREATE FUNCTION reel.record_failure(volume bigint, failure text) RETURNS boolean
+CREATE FUNCTION reel.record_failure(volume bigint, problem text) RETURNS boolean
     LANGUAGE plpgsql AS $$
 DECLARE
     changed reel.volumes;
 BEGIN
-    UPDATE reel.volumes AS v SET failure = $2 WHERE v.id = $1 AND v.failure IS DISTINCT FROM $2
+    UPDATE reel.volumes AS v SET problem = $2 WHERE v.id = $1 AND v.problem IS DISTINCT FROM $2
     RETURNING * INTO changed;
     IF FOUND THEN
-        PERFORM reel.announce_disk(CASE WHEN $2 IS NULL THEN 'returned' ELSE 'failed' END, changed,
+        PERFORM reel.announce_disk(CASE WHEN $2 IS NULL THEN 'recovered' ELSE 'failed' END, changed,
                                    $2);
     END IF;
     RETURN true;

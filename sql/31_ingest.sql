@@ -136,7 +136,8 @@ BEGIN
         PERFORM reel.refuse_space(name, NULL, target);
     END IF;
     INSERT INTO reel.clips (name, title, length, rate, size, tags, metadata, width, height,
-                            frame_rate, video_codec, audio_codec, channels, sample_rate, languages)
+                            frame_rate, video_codec, audio_codec, audio_channels, sample_rate,
+                            languages)
     VALUES (name, coalesce(facts ->> 'title', name), made.length,
             ceil(made.size * 8 / extract(epoch FROM made.length)), made.size,
             reel.tags_from(tags, facts ->> 'genre'), reel.metadata_from(made),

@@ -174,7 +174,7 @@ CREATE TYPE reel.resolved_part AS (
     stop interval,
     problem text
 );
-COMMENT ON TYPE reel.resolved_part IS 'A row of reel.resolve_parts.';
+COMMENT ON TYPE reel.resolved_part IS 'A part as a cut of the rendition that plays it.';
 
 CREATE FUNCTION reel.match_renditions(parts reel.located_part[], profile text)
     RETURNS SETOF reel.resolved_part STABLE LANGUAGE sql AS $$
@@ -195,7 +195,7 @@ CREATE FUNCTION reel.match_renditions(parts reel.located_part[], profile text)
          reel.snap(r.index, g.spans, true) AS s
     UNION ALL
     SELECT s.number, (g.recipe).clip, NULL, NULL, NULL, s.start, s.stop,
-           o.problem || format('; reel.retry_job(%s) tries again', o.id)
+           o.reason || format('; reel.retry_job(%s) tries again', o.id)
     FROM groups AS g LEFT JOIN LATERAL reel.order_for(g.recipe) AS o ON true,
          unnest(g.in_original) AS s
     WHERE g.rendition IS NULL
@@ -204,9 +204,7 @@ $$;
 COMMENT ON FUNCTION reel.match_renditions IS
     'Where parts lie in the renditions of a profile, or with no profile in their originals.';
 
-CREATE FUNCTION reel.resolve_parts(parts reel.part[], profile text DEFAULT NULL)
-    RETURNS TABLE (number int, clip bigint, rendition bigint, first_keyframe int, end_keyframe int,
-                   start interval, stop interval, problem text)
+CREATE FUNCTION reel.resolve(parts reel.part[], profile text) RETURNS SETOF reel.resolved_part
     LANGUAGE plpgsql AS $$
 DECLARE
     located reel.located_part[] := reel.locate_parts(parts);
@@ -219,6 +217,17 @@ BEGIN
         PERFORM reel.order_rendition(r) FROM reel.recipes_for(located, profile) AS r;
     END IF;
 END
+$$;
+COMMENT ON FUNCTION reel.resolve IS 'The work of reel.resolve_parts, with clips by id.';
+
+CREATE FUNCTION reel.resolve_parts(parts reel.part[], profile text DEFAULT NULL)
+    RETURNS TABLE (number int, clip text, rendition bigint, first_keyframe int, end_keyframe int,
+                   start interval, stop interval, problem text)
+    LANGUAGE sql AS $$
+    SELECT r.number, c.name, r.rendition, r.first_keyframe, r.end_keyframe, r.start, r.stop,
+           r.problem
+    FROM reel.resolve(parts, profile) AS r JOIN reel.clips AS c ON c.id = r.clip
+    ORDER BY r.number
 $$;
 COMMENT ON FUNCTION reel.resolve_parts IS
     'The renditions and keyframes that parts play. One that is missing is NULL, and is ordered.';

@@ -1,15 +1,13 @@
 
 -- The converter's queue: files to ingest, and orders for renditions.
 
-CREATE TYPE reel.job_status AS ENUM ('queued', 'running', 'done', 'failed', 'cancelled');
-COMMENT ON TYPE reel.job_status IS 'A job that failed or was cancelled can be queued again.';
-
 -- Orders have no unique key, which would make one request wait for another's transaction. Twins
 -- cost nothing, since the converter makes no rendition twice.
 CREATE TABLE reel.jobs (
     id bigserial PRIMARY KEY,
-    status reel.job_status NOT NULL DEFAULT 'queued',
-    problem text,
+    status text NOT NULL DEFAULT 'queued' CHECK (status IN (
+        'queued', 'running', 'finished', 'failed', 'cancelled')),
+    reason text,
     path text,
     name text,
     disk_array text,
@@ -20,8 +18,8 @@ CREATE TABLE reel.jobs (
     sound_clip bigint REFERENCES reel.clips (id) ON DELETE CASCADE,
     sound_keyframes int4range,
     attempts int NOT NULL DEFAULT 0,
-    queued_by name NOT NULL DEFAULT reel.caller(),
-    queued_at timestamptz NOT NULL DEFAULT reel.now(),
+    requested_by name NOT NULL DEFAULT reel.caller(),
+    requested_at timestamptz NOT NULL DEFAULT reel.now(),
     ended_at timestamptz,
     recording bigint,
     CONSTRAINT has_work CHECK (num_nonnulls(path, recording) = 1
@@ -35,14 +33,14 @@ COMMENT ON COLUMN reel.jobs.path IS 'The file of an ingest. NULL in an order for
 COMMENT ON COLUMN reel.jobs.clip IS 'What an order is to convert, or what an ingest has made.';
 COMMENT ON COLUMN reel.jobs.profile IS 'An order with none is for a slow and a fast rendition.';
 COMMENT ON COLUMN reel.jobs.recording IS 'The live recording that it is to make a clip of.';
-COMMENT ON COLUMN reel.jobs.queued_by IS 'The role with whose privileges an ingest runs.';
+COMMENT ON COLUMN reel.jobs.requested_by IS 'The role with whose privileges an ingest runs.';
 
 CREATE FUNCTION reel.protect_job() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
-    IF NEW.path IS NOT NULL AND NEW.queued_by <> reel.caller()
+    IF NEW.path IS NOT NULL AND NEW.requested_by <> reel.caller()
        AND NOT (SELECT rolsuper FROM pg_roles WHERE rolname = reel.caller()) THEN
         RAISE insufficient_privilege USING
-            MESSAGE = format('permission denied to queue an ingest as "%s"', NEW.queued_by),
+            MESSAGE = format('permission denied to queue an ingest as "%s"', NEW.requested_by),
             HINT = 'Queue one of your own with reel.queue_ingest().';
     END IF;
     RETURN NEW;
@@ -50,13 +48,13 @@ END
 $$;
 COMMENT ON FUNCTION reel.protect_job IS 'Keeps one role from reading files as another.';
 
-CREATE TRIGGER protect_job BEFORE INSERT OR UPDATE OF path, name, queued_by ON reel.jobs
+CREATE TRIGGER protect_job BEFORE INSERT OR UPDATE OF path, name, requested_by ON reel.jobs
     FOR EACH ROW EXECUTE FUNCTION reel.protect_job();
 
 CREATE FUNCTION reel.announce_job(job reel.jobs) RETURNS void LANGUAGE sql AS $$
     SELECT reel.announce('job.' || job.status, job.id, jsonb_build_object(
         'clip', coalesce(job.name, (SELECT c.name FROM reel.clips AS c WHERE c.id = job.clip)),
-        'profile', job.profile, 'reason', job.problem))
+        'profile', job.profile, 'reason', job.reason))
 $$;
 COMMENT ON FUNCTION reel.announce_job IS
     'Raises the event for a job''s status, waking the workers.';
@@ -66,7 +64,7 @@ CREATE FUNCTION reel.order_for(recipe reel.recipe) RETURNS SETOF reel.jobs
 BEGIN
     RETURN QUERY
     SELECT * FROM reel.jobs AS j
-    WHERE j.clip = recipe.clip AND j.path IS NULL AND j.status <> 'done'
+    WHERE j.clip = recipe.clip AND j.path IS NULL AND j.status <> 'finished'
       AND (j.clip, j.profile, j.picture_keyframes, j.sound_clip,
            j.sound_keyframes)::reel.recipe = recipe
     ORDER BY j.ended_at DESC NULLS FIRST LIMIT 1;
@@ -130,7 +128,7 @@ BEGIN
             MESSAGE = format('job %s does not exist', id), HINT = 'See reel.jobs for the ids.';
     ELSIF NOT reel.may_act_for(CASE WHEN job.recording IS NOT NULL
               THEN (SELECT r.requested_by FROM reel.recordings AS r WHERE r.id = job.recording)
-              WHEN job.path IS NOT NULL THEN job.queued_by ELSE reel.caller() END) THEN
+              WHEN job.path IS NOT NULL THEN job.requested_by ELSE reel.caller() END) THEN
         RAISE insufficient_privilege USING
             MESSAGE = format('permission denied for job %s, which is another role''s', id),
             HINT = 'Ask that role, or a member of reel_admin.';
@@ -141,14 +139,14 @@ $$;
 COMMENT ON FUNCTION reel.lock_job IS
     'The job of an id, or an error if there is none. An order for a rendition is anyone''s.';
 
-CREATE FUNCTION reel.set_job_status(id bigint, status reel.job_status, problem text DEFAULT NULL)
+CREATE FUNCTION reel.set_job_status(id bigint, status text, reason text DEFAULT NULL)
     RETURNS reel.jobs LANGUAGE plpgsql AS $$
 #variable_conflict use_variable
 DECLARE
     job reel.jobs;
 BEGIN
     UPDATE reel.jobs AS j
-    SET status = status, problem = problem,
+    SET status = status, reason = reason,
         attempts = CASE status WHEN 'queued' THEN 0 WHEN 'running' THEN j.attempts + 1
                                ELSE j.attempts END,
         ended_at = CASE WHEN status NOT IN ('queued', 'running') THEN reel.clock() END
@@ -201,7 +199,7 @@ SELECT coalesce(j.id, t.job) AS job, t.pid,
        coalesce(t.task, CASE WHEN j.recording IS NOT NULL THEN 'recording'
                              WHEN j.path IS NULL THEN 'rendition' ELSE 'ingest' END) AS task,
        coalesce(j.name, c.name, t.clip) AS clip, coalesce(j.profile, t.profile) AS profile,
-       coalesce(t.stage, j.status::text, 'running') AS stage,
+       coalesce(t.stage, j.status, 'running') AS stage,
        least(t.bytes_done, t.bytes_total) AS bytes_done, t.bytes_total,
        100 * least(t.bytes_done, t.bytes_total) / nullif(t.bytes_total, 0) AS percent
 FROM (SELECT * FROM reel.jobs WHERE ended_at IS NULL) AS j

@@ -52,7 +52,7 @@ CREATE FUNCTION reel.run_ingest(job reel.jobs) RETURNS void LANGUAGE plpgsql AS 
 DECLARE
     made reel.clips;
 BEGIN
-    PERFORM set_config('role', job.queued_by, true);
+    PERFORM set_config('role', job.requested_by, true);
     made := reel.ingest(job.path, job.name, job.profile, job.disk_array, job.tags);
     PERFORM set_config('role', 'none', true);
 
@@ -90,9 +90,9 @@ $$;
 COMMENT ON FUNCTION reel.run_job IS
     'For the converter: does a job, or says why it failed. An error means that it is to try again.';
 
-CREATE FUNCTION reel.close_job(id bigint, problem text) RETURNS void LANGUAGE sql AS $$
+CREATE FUNCTION reel.close_job(id bigint, reason text) RETURNS void LANGUAGE sql AS $$
     SELECT reel.set_job_status(
-        j.id, CASE WHEN $2 IS NULL THEN 'done' ELSE 'failed' END::reel.job_status, $2)
+        j.id, CASE WHEN $2 IS NULL THEN 'finished' ELSE 'failed' END, $2)
     FROM (SELECT id FROM reel.jobs WHERE id = $1 AND status = 'running' FOR NO KEY UPDATE) AS j
 $$;
 COMMENT ON FUNCTION reel.close_job IS 'For the converter: records how a job ended.';

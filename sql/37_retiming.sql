@@ -11,7 +11,7 @@ CREATE FUNCTION reel.retiming_end(clip bigint, merge_limit interval) RETURNS int
 COMMENT ON FUNCTION reel.retiming_end IS
     'The first keyframe from a limit on, or the last where the speed can change. Zero if none can.';
 
-CREATE VIEW reel.retimed_clips AS
+CREATE VIEW reel.retimed_pairs AS
 SELECT DISTINCT ON (slow.clip) slow.clip, upper(slow.picture_keyframes) AS end_keyframe,
        (SELECT s.stop * 0.95
         FROM reel.snap(slow.index, ARRAY[(1, '0', NULL)::reel.span], true) AS s) AS reaches,
@@ -20,17 +20,19 @@ FROM reel.renditions AS slow JOIN reel.renditions AS fast USING (clip, picture_k
 WHERE slow.speed = 'slow' AND fast.speed = 'fast'
   AND num_nulls(reel.placement_of(slow.id), reel.placement_of(fast.id)) = 0
 ORDER BY slow.clip, upper(slow.picture_keyframes) DESC;
+COMMENT ON VIEW reel.retimed_pairs IS 'reel.retimed_clips, with clips by id.';
+
+CREATE VIEW reel.retimed_clips AS
+SELECT c.name AS clip, t.end_keyframe, t.reaches, t.slow, t.fast
+FROM reel.retimed_pairs AS t JOIN reel.clips AS c ON c.id = t.clip;
 COMMENT ON VIEW reel.retimed_clips IS 'The longest slow and fast renditions that each clip has.';
-COMMENT ON COLUMN reel.retimed_clips.end_keyframe IS
-    'Where both end. Up to it, their keyframes are those of the original, one for one.';
-COMMENT ON COLUMN reel.retimed_clips.reaches IS 'How much of the clip they hold, at normal speed.';
 
 CREATE FUNCTION reel.is_retimed(clip bigint, end_keyframe int) RETURNS boolean STABLE LANGUAGE sql
-    RETURN EXISTS (SELECT FROM reel.retimed_clips AS t
+    RETURN EXISTS (SELECT FROM reel.retimed_pairs AS t
                    WHERE t.clip = is_retimed.clip AND t.end_keyframe >= is_retimed.end_keyframe);
 COMMENT ON FUNCTION reel.is_retimed IS 'Whether a clip can be shown slow and fast to a keyframe.';
 
-CREATE FUNCTION reel.discard_retimed(clip bigint, shorter_than int DEFAULT NULL) RETURNS void
+CREATE FUNCTION reel.drop_retimed(clip bigint, shorter_than int) RETURNS void
     LANGUAGE plpgsql AS $$
 DECLARE
     unwanted bigint[] := ARRAY(
@@ -49,6 +51,11 @@ BEGIN
                       JOIN reel.booking_parts AS b ON b.placement = p.id WHERE p.rendition = r.id);
 END
 $$;
+COMMENT ON FUNCTION reel.drop_retimed IS
+    'Deletes the unbooked slow and fast renditions that end before a keyframe, or else all.';
+
+CREATE FUNCTION reel.discard_retimed(clip text) RETURNS void LANGUAGE sql
+    RETURN reel.drop_retimed((reel.find_clip(clip)).id, shorter_than => NULL);
 COMMENT ON FUNCTION reel.discard_retimed IS
     'Deletes the slow and fast renditions of a clip that nothing has booked.';
 
@@ -92,7 +99,7 @@ BEGIN
             reel.announce('rendition.made', c.id,
                           jsonb_build_object('clip', c.name, 'speeds', ARRAY['slow', 'fast']))
     FROM reel.clips AS c WHERE c.id = clip;
-    PERFORM reel.discard_retimed(clip, shorter_than => end_keyframe);
+    PERFORM reel.drop_retimed(clip, shorter_than => end_keyframe);
 END
 $$;
 COMMENT ON FUNCTION reel.make_retimed IS 'Makes both speeds of a clip, in place of shorter ones.';
@@ -116,7 +123,7 @@ BEGIN
     END IF;
     PERFORM reel.require_on_disks(id, (reel.cut_of_original(id)).placement);
     PERFORM reel.make_retimed(id, end_keyframe), reel.ask_for_survey();
-    RETURN (SELECT t FROM reel.retimed_clips AS t WHERE t.clip = id);
+    RETURN (SELECT t FROM reel.retimed_clips AS t WHERE t.clip = retime.clip);
 END
 $$;
 COMMENT ON FUNCTION reel.retime IS

@@ -19,7 +19,7 @@ BEGIN
            sum(r.stop - r.start) AS length, count(r.rendition) = count(*) AS is_ready,
            (array_agg(format('part %s: %s', r.number, r.problem) ORDER BY r.number)
                 FILTER (WHERE r.problem IS NOT NULL))[1] AS problem
-    INTO resolved FROM reel.resolve_parts(request.parts, request.profile) AS r;
+    INTO resolved FROM reel.resolve(request.parts, request.profile) AS r;
 
     IF resolved.problem IS NOT NULL THEN
         RETURN reel.answer(request, 'failed', resolved.problem);

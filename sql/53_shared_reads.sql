@@ -325,8 +325,8 @@ $$;
 COMMENT ON FUNCTION reel.record_standing IS 'For the conductor: stores how a sharer is being read.';
 
 CREATE VIEW reel.shares AS
-SELECT DISTINCT ON (b.request) s.id AS read, q.clip,
-       (ARRAY['slow', 'normal', 'fast'])[s.speed + 2] AS speed, b.request,
+SELECT DISTINCT ON (b.request) s.id AS shared_read, q.clip,
+       (enum_range(NULL::reel.speed))[s.speed + 2] AS speed, b.request,
        q.starts_at + l.begins + (l.shape).shift - s.ready_at AS behind
 FROM reel.sharers AS m
 JOIN reel.bookings AS b ON b.id = m.booking

@@ -8,7 +8,7 @@ CREATE TABLE reel.sharing_terms (
     batch_size int,
     bridge interval NOT NULL,
     leeway interval NOT NULL,
-    merging text NOT NULL,
+    merge_policy text NOT NULL,
     merge_limit interval
 );
 COMMENT ON TABLE reel.sharing_terms IS
@@ -31,12 +31,12 @@ CREATE FUNCTION reel.check_sharing_terms() RETURNS trigger LANGUAGE plpgsql AS $
 BEGIN
     PERFORM reel.require_value('batch_delay', NEW.batch_delay),
             reel.require_value('bridge', NEW.bridge), reel.require_value('leeway', NEW.leeway),
-            reel.require_value('merging', NEW.merging),
+            reel.require_value('merge_policy', NEW.merge_policy),
             reel.require_span('batch_delay', NEW.batch_delay, '0', '1 hour'),
             reel.require_span('bridge', NEW.bridge, '0', '1 hour'),
             reel.require_span('leeway', NEW.leeway, '1 s', '1 hour'),
             reel.require_span('merge_limit', NEW.merge_limit, '1 s', '24 hours');
-    PERFORM reel.check_merge_policy(NEW.merging);
+    PERFORM reel.check_merge_policy(NEW.merge_policy);
     IF num_nonnulls(NEW.clip, NEW.disk_array) <> 1 THEN
         RAISE invalid_parameter_value USING
             MESSAGE = 'terms of sharing are for either a clip or a disk array',
@@ -57,7 +57,7 @@ CREATE TRIGGER check_terms BEFORE INSERT OR UPDATE ON reel.sharing_terms
 CREATE FUNCTION reel.share(clip text DEFAULT NULL, disk_array text DEFAULT NULL,
                            batch_delay interval DEFAULT '0', batch_size int DEFAULT NULL,
                            bridge interval DEFAULT '30 s', leeway interval DEFAULT '10 s',
-                           merging text DEFAULT 'none', merge_limit interval DEFAULT NULL)
+                           merge_policy text DEFAULT 'none', merge_limit interval DEFAULT NULL)
     RETURNS reel.sharing_terms LANGUAGE plpgsql AS $$
 #variable_conflict use_variable
 DECLARE
@@ -73,7 +73,7 @@ BEGIN
     LOCK reel.sharing_terms IN SHARE ROW EXCLUSIVE MODE;
     DELETE FROM reel.sharing_terms AS t WHERE t.clip = clip OR t.disk_array = disk_array;
     INSERT INTO reel.sharing_terms
-    VALUES (clip, disk_array, batch_delay, batch_size, bridge, leeway, merging, merge_limit)
+    VALUES (clip, disk_array, batch_delay, batch_size, bridge, leeway, merge_policy, merge_limit)
     RETURNING * INTO terms;
     PERFORM reel.prepare_to_merge(c.id, terms) FROM reel.clips AS c WHERE c.name = clip;
     RETURN terms;
@@ -95,7 +95,7 @@ BEGIN
         WHERE p.id = placement ORDER BY t.clip LIMIT 1;
     END IF;
     RETURN CASE WHEN terms.batch_delay + terms.bridge > interval '0' OR terms.batch_size > 0
-                     OR terms.merging <> 'none' THEN terms END;
+                     OR terms.merge_policy <> 'none' THEN terms END;
 END
 $$;
 COMMENT ON FUNCTION reel.terms_of_sharing IS 'Those in force for a placement, or NULL.';
@@ -174,7 +174,7 @@ BEGIN
     PERFORM reel.book_lane(request.id, lane, ARRAY[(p.id, NULL, NULL)::reel.lane_part],
                            reel.plain_start(lane, request.starts_at));
     PERFORM reel.enter_shared_read(request, s);
-    PERFORM reel.announce('request.joined', request.id, jsonb_build_object('read', s.id));
+    PERFORM reel.announce('request.joined', request.id, jsonb_build_object('shared_read', s.id));
     RETURN request;
 EXCEPTION WHEN SQLSTATE 'RL002' THEN
     RETURN NULL;

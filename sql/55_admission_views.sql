@@ -14,7 +14,7 @@ COMMENT ON VIEW reel.admission_history IS
 
 CREATE FUNCTION reel.partitions_at(instant timestamptz)
     RETURNS TABLE (disk_array text, policy text, partition int, at_least interval,
-                   shorter_than interval, size interval, booked interval)
+                   shorter_than interval, bookable interval, booked interval)
     STABLE STRICT LANGUAGE sql AS $$
     SELECT a.name, a.admission_policy, p.partition, p.at_least, p.shorter_than,
            make_interval(secs => p.size / 1e9), make_interval(secs => p.used / 1e9)

@@ -125,7 +125,7 @@ COMMENT ON FUNCTION reel.new_recording IS
 CREATE FUNCTION reel.announce_recording() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM reel.announce('recording.' || happening.event, NEW.id,
-                          jsonb_build_object('name', NEW.name) || happening.detail)
+                          jsonb_build_object('clip', NEW.name) || happening.detail)
     FROM (VALUES
         (NEW.late_units > OLD.late_units, 'late', jsonb_build_object('late_units', NEW.late_units)),
         (NEW.overruns > 0 AND OLD.overruns = 0, 'overran', '{}'),
@@ -157,7 +157,7 @@ BEGIN
     END IF;
     INSERT INTO reel.recordings SELECT recording.*;
     PERFORM reel.announce('recording.' || recording.status, recording.id, jsonb_build_object(
-        'name', recording.name, 'starts_at', recording.starts_at, 'reason', refusal));
+        'clip', recording.name, 'starts_at', recording.starts_at, 'reason', refusal));
     RETURN recording;
 END
 $$;

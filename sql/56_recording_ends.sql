@@ -179,7 +179,7 @@ CREATE FUNCTION reel.follow_conversion() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
     UPDATE reel.recordings AS r
     SET status = CASE NEW.status WHEN 'queued' THEN 'converting' ELSE 'failed' END,
-        reason = NEW.problem
+        reason = NEW.reason
     FROM reel.captures AS c
     WHERE r.id = NEW.recording AND c.recording = r.id AND r.status IN ('converting', 'failed');
     RETURN NULL;

@@ -48,7 +48,7 @@ CREATE FUNCTION reel.prepare_to_merge(clip bigint, terms reel.sharing_terms) RET
     LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM reel.order_retiming(c.id, terms.merge_limit) FROM reel.clips AS c
-    WHERE c.id = clip AND c.audio_codec IS NOT NULL AND terms.merging <> 'none';
+    WHERE c.id = clip AND c.audio_codec IS NOT NULL AND terms.merge_policy <> 'none';
 END
 $$;
 COMMENT ON FUNCTION reel.prepare_to_merge IS 'Orders the fast and slow renditions, if any are due.';
@@ -65,11 +65,11 @@ BEGIN
     FROM reel.placements AS p
     JOIN reel.renditions AS r ON r.id = p.rendition
     JOIN reel.clips AS c ON c.id = r.clip
-    LEFT JOIN reel.retimed_clips AS t ON t.clip = c.id AND c.audio_codec IS NOT NULL,
+    LEFT JOIN reel.retimed_pairs AS t ON t.clip = c.id AND c.audio_codec IS NOT NULL,
     reel.turning_point(r.index, least(c.length, terms.merge_limit, t.reaches) - interval '2 ms')
         AS last,
     reel.snap(r.index, ARRAY[(1, '0', NULL)::reel.span], false) AS whole
-    WHERE p.id = placement AND terms.merging <> 'none';
+    WHERE p.id = placement AND terms.merge_policy <> 'none';
     RETURN CASE WHEN array_position(speeds.placements, NULL) IS NULL THEN speeds END;
 END
 $$;
@@ -305,7 +305,7 @@ BEGIN
     END LOOP;
     PERFORM reel.settle_legs(members);
     PERFORM reel.announce('request.merged', b.request, jsonb_build_object(
-        'read', (stretches[1]).shared_read, 'position', shown))
+        'shared_read', (stretches[1]).shared_read, 'position', shown))
     FROM reel.bookings AS b WHERE b.id = ANY (members);
 END
 $$;
@@ -389,7 +389,7 @@ BEGIN
             SELECT own.id, own.party_speed, own.advice, a.speed, ahead.id AS ahead
             FROM (SELECT array_agg(reel.microseconds(position - entry) ORDER BY number),
                          array_agg(advice ORDER BY number) FROM parties) AS n (positions, advice),
-                 reel.merge_advice(terms.merging, p.length - entry, last_merge - entry,
+                 reel.merge_advice(terms.merge_policy, p.length - entry, last_merge - entry,
                                    greatest(terms.bridge, reel.round_length()), n.positions,
                                    n.advice) AS a
             JOIN parties AS own USING (number)

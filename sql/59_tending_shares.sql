@@ -45,7 +45,7 @@ BEGIN
         SELECT 2, r.clip, random() * 1e6
         FROM reel.shared_reads AS s JOIN reel.placements AS p ON p.id = s.placement
         JOIN reel.renditions AS r ON r.id = p.rendition
-        WHERE is_new_round AND EXISTS (SELECT FROM reel.sharing_terms WHERE merging <> 'none')
+        WHERE is_new_round AND EXISTS (SELECT FROM reel.sharing_terms WHERE merge_policy <> 'none')
         GROUP BY r.clip
         ORDER BY kind, rank
     LOOP

@@ -22,7 +22,7 @@ CREATE TYPE reel.showing AS (
     ends_at timestamptz,
     url text,
     hls_url text,
-    channel int
+    channel_number int
 );
 COMMENT ON TYPE reel.showing IS 'One showing of a program.';
 
@@ -69,7 +69,7 @@ SELECT g.name AS program, c.name AS clip, a.period * reel.round_length() AS peri
        reel.base_url() || '/programs/' || g.id || '.ts' AS url,
        CASE WHEN (a.terms).hls
            THEN reel.base_url() || '/programs/' || g.id || '.m3u8' END AS hls_url,
-       reel.channel_count(c.length, a.period)::int AS channels, p.layout,
+       reel.channel_count(c.length, a.period)::int AS channel_count, p.layout,
        CASE WHEN p.columns = a.period AND p.columns < p.unit_count THEN 'matrix'
             ELSE 'conventional' END::reel.arrangement AS arrangement,
        cardinality(p.volumes) AS disks

@@ -2,18 +2,23 @@
 -- reel.schedule: from the programs that are listed to those that are on air. Raising the private
 -- SQLSTATE RL001 undoes a block and keeps its variables.
 
-CREATE TABLE reel.waiting_programs (
+CREATE TABLE reel.waiting_list (
     program bigint PRIMARY KEY REFERENCES reel.programs (id) ON DELETE CASCADE,
     terms reel.terms NOT NULL,
     priority int NOT NULL,
     reason text NOT NULL
 );
-COMMENT ON TABLE reel.waiting_programs IS
+COMMENT ON TABLE reel.waiting_list IS 'reel.waiting_programs, with the terms that each asked for.';
+
+CREATE VIEW reel.waiting_programs AS
+SELECT g.name AS program, w.reason
+FROM reel.waiting_list AS w JOIN reel.programs AS g ON g.id = w.program;
+COMMENT ON VIEW reel.waiting_programs IS
     'Programs that the last reel.schedule left out. The mover tries them again as it moves clips.';
 
 -- A change takes effect when the next showing would have started, or the last one ends if that is
 -- sooner. With the period unchanged, the times stay as they are.
-CREATE FUNCTION reel.entry_for(wanted reel.waiting_programs, soonest bigint, keep_phase boolean)
+CREATE FUNCTION reel.entry_for(wanted reel.waiting_list, soonest bigint, keep_phase boolean)
     RETURNS reel.entry LANGUAGE plpgsql AS $$
 DECLARE
     terms reel.terms := wanted.terms;
@@ -54,7 +59,7 @@ COMMENT ON FUNCTION reel.entry_for IS
  * made again, first with the program's phase set free, then without the program. An attempt that
  * took so long that its changes are already due is made again too, for a later boundary.
  */
-CREATE FUNCTION reel.put_on_air(wanted reel.waiting_programs[]) RETURNS SETOF reel.verdict
+CREATE FUNCTION reel.put_on_air(wanted reel.waiting_list[]) RETURNS SETOF reel.verdict
     LANGUAGE plpgsql AS $$
 DECLARE
     unpinned bigint[] := '{}'::bigint[];
@@ -100,8 +105,8 @@ BEGIN
     END LOOP;
 
     verdicts := verdicts || refused || unstaged;
-    DELETE FROM reel.waiting_programs WHERE program IN (SELECT program FROM unnest(verdicts));
-    INSERT INTO reel.waiting_programs
+    DELETE FROM reel.waiting_list WHERE program IN (SELECT program FROM unnest(verdicts));
+    INSERT INTO reel.waiting_list
     SELECT w.program, w.terms, w.priority, v.reason
     FROM unnest(verdicts) AS v JOIN unnest(wanted) AS w USING (program) WHERE v.reason IS NOT NULL;
     PERFORM reel.announce('program.scheduled', g.id, jsonb_build_object('program', g.name))
@@ -132,11 +137,11 @@ BEGIN
     PERFORM reel.end_airing(a.id, reel.first_bookable_round())
     FROM reel.airings AS a
     WHERE a.is_current AND NOT EXISTS (SELECT FROM reel.programs AS g WHERE g.id = a.program);
-    DELETE FROM reel.waiting_programs;
+    DELETE FROM reel.waiting_list;
 
     on_air := ARRAY(SELECT program FROM reel.airings WHERE is_current);
     verdicts := ARRAY(SELECT v FROM reel.put_on_air(ARRAY(
-        SELECT (t.program, t.terms, t.priority, NULL)::reel.waiting_programs
+        SELECT (t.program, t.terms, t.priority, NULL)::reel.waiting_list
         FROM reel.program_terms AS t
         LEFT JOIN reel.airings AS a ON a.program = t.program AND a.is_current
         WHERE a.id IS NULL OR a.terms IS DISTINCT FROM t.terms)) AS v);

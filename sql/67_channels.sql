@@ -81,7 +81,7 @@ BEGIN
             MESSAGE = 'a playlist must have at least one part',
             HINT = 'Check that the query which makes the parts finds a clip.';
     END IF;
-    PERFORM FROM reel.resolve_parts(parts, profile);
+    PERFORM FROM reel.resolve(parts, profile);
 EXCEPTION WHEN data_exception OR undefined_object OR program_limit_exceeded THEN
     GET STACKED DIAGNOSTICS hint = PG_EXCEPTION_HINT;
     RAISE USING ERRCODE = SQLSTATE, MESSAGE = place || ': ' || SQLERRM, HINT = hint;
@@ -179,7 +179,7 @@ CREATE FUNCTION reel.write_channel_parts(channel reel.channels, booking_id bigin
         FROM (SELECT * FROM playlists AS l
               WHERE NOT EXISTS (SELECT FROM settled AS s WHERE (s.item, s.hash) = (l.item, l.hash))
               OFFSET 0) AS l,
-             reel.resolve_parts(l.parts, $1.profile) AS r
+             reel.resolve(l.parts, $1.profile) AS r
         UNION ALL
         (SELECT i.starts_at, 1, i.id, NULL, NULL, NULL, NULL, NULL, NULL
          FROM reel.channel_items AS i

@@ -154,8 +154,9 @@ BEGIN
         WHERE channel = stale.channel;
         PERFORM reel.ask_for_survey('10 s');
         IF stale.is_news THEN
-            PERFORM reel.announce('channel.not_updated', stale.channel,
-                                  jsonb_build_object('reason', SQLERRM));
+            PERFORM reel.announce('channel.not_updated', stale.channel, jsonb_build_object(
+                'channel', (SELECT c.name FROM reel.channels AS c WHERE c.id = stale.channel),
+                'reason', SQLERRM));
         END IF;
     END;
     RETURN true;

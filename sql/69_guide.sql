@@ -24,7 +24,7 @@ COMMENT ON VIEW reel.guide_channels IS
 
 -- A day ahead, or less where short periods would make the guide longer than about 20,000 entries.
 CREATE VIEW reel.guide_showings AS
-SELECT format('p%s.c%s.reel', a.program, s.channel) AS guide_id, s.starts_at, s.ends_at,
+SELECT format('p%s.c%s.reel', a.program, s.channel_number) AS guide_id, s.starts_at, s.ends_at,
        coalesce(reel.one_line(c.title), c.name) AS title, g.description, g.rating
 FROM reel.airings AS a
 JOIN reel.programs AS g ON g.id = a.program AND NOT g.private

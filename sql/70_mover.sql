@@ -39,7 +39,7 @@ COMMENT ON FUNCTION reel.note_changed_disks IS
 
 CREATE TRIGGER note_change AFTER INSERT OR DELETE ON reel.volumes
     EXECUTE FUNCTION reel.note_changed_disks();
-CREATE TRIGGER note_new_state AFTER UPDATE OF state, failure ON reel.volumes
+CREATE TRIGGER note_new_state AFTER UPDATE OF state, problem ON reel.volumes
     FOR EACH ROW EXECUTE FUNCTION reel.note_changed_disks();
 CREATE TRIGGER note_change AFTER UPDATE ON reel.disk_arrays
     EXECUTE FUNCTION reel.note_changed_disks();
@@ -89,8 +89,9 @@ CREATE FUNCTION reel.defer_move(rendition bigint, reason text, delay interval) R
     FOR KEY SHARE
     ON CONFLICT (rendition) DO UPDATE SET reason = excluded.reason, retry_at = excluded.retry_at;
     SELECT reel.ask_for_survey(delay, room_has_changed => true);
-    SELECT reel.announce('clip.move_deferred', r.clip, jsonb_build_object('reason', reason))
-    FROM reel.renditions AS r WHERE r.id = rendition
+    SELECT reel.announce('clip.move_deferred', r.clip,
+                         jsonb_build_object('clip', c.name, 'reason', reason))
+    FROM reel.renditions AS r JOIN reel.clips AS c ON c.id = r.clip WHERE r.id = rendition
 $$;
 COMMENT ON FUNCTION reel.defer_move IS 'Leaves a rendition where it is for a while.';
 
@@ -106,6 +107,7 @@ BEGIN
         PERFORM reel.defer_move(p.rendition, 'there is no space for a second copy', '10 min');
     ELSE
         PERFORM reel.announce('clip.moved', p.clip, jsonb_build_object(
+            'clip', (SELECT c.name FROM reel.clips AS c WHERE c.id = p.clip),
             'layout', layout, 'disks', cardinality(volumes), 'columns', columns));
     END IF;
 EXCEPTION
@@ -243,14 +245,14 @@ CREATE FUNCTION reel.help_waiting_programs() RETURNS boolean LANGUAGE plpgsql AS
 DECLARE
     hopeful record;
 BEGIN
-    IF NOT EXISTS (SELECT FROM reel.waiting_programs) THEN
+    IF NOT EXISTS (SELECT FROM reel.waiting_list) THEN
         RETURN false;
     END IF;
 
     -- What would fit on a placement that its clip does not have yet.
     WITH entries AS (
         SELECT reel.entry_for(w, reel.first_changeable_start(), keep_phase => false) AS entry
-        FROM reel.waiting_programs AS w WHERE NOT reel.keeps_local_time(w.terms)),
+        FROM reel.waiting_list AS w WHERE NOT reel.keeps_local_time(w.terms)),
     by_array AS (
         SELECT a AS disk_array, array_agg(e.entry) AS entries
         FROM entries AS e JOIN reel.disk_arrays AS a ON a.name = ((e.entry).placement).disk_array
@@ -280,12 +282,12 @@ COMMENT ON FUNCTION reel.help_waiting_programs IS
 
 CREATE FUNCTION reel.retry_waiting_programs() RETURNS boolean LANGUAGE plpgsql AS $$
 BEGIN
-    IF NOT EXISTS (SELECT FROM reel.waiting_programs) THEN
+    IF NOT EXISTS (SELECT FROM reel.waiting_list) THEN
         RETURN false;
     END IF;
     PERFORM reel.lock_ledger();
     RETURN (SELECT count(*) FILTER (WHERE v.reason IS NULL) > 0
-            FROM reel.put_on_air(ARRAY(SELECT w FROM reel.waiting_programs AS w FOR UPDATE)) AS v);
+            FROM reel.put_on_air(ARRAY(SELECT w FROM reel.waiting_list AS w FOR UPDATE)) AS v);
 END
 $$;
 COMMENT ON FUNCTION reel.retry_waiting_programs IS 'True if a program that was left out fits now.';

@@ -80,7 +80,7 @@ CREATE TABLE reel.media (
         CHECK (state IN ('unknown', 'blank', 'ours', 'full', 'foreign')),
     identity uuid,
     capacity bigint,
-    used bigint NOT NULL DEFAULT 0,
+    bytes_used bigint NOT NULL DEFAULT 0,
     is_to_be_catalogued boolean NOT NULL DEFAULT false,
     UNIQUE (jukebox, barcode)
 );
@@ -90,7 +90,7 @@ COMMENT ON COLUMN reel.media.state IS 'Only one that is blank or ours is ever wr
 COMMENT ON COLUMN reel.media.identity IS 'Also in its label, which must agree.';
 
 CREATE VIEW reel.shelves AS
-SELECT j.name AS jukebox, number AS shelf, m.barcode, m.state, m.capacity, m.used
+SELECT j.name AS jukebox, number AS shelf, m.barcode AS medium, m.state, m.capacity, m.bytes_used
 FROM reel.jukeboxes AS j CROSS JOIN generate_series(0, j.shelves - 1) AS number
 LEFT JOIN reel.media AS m ON (m.jukebox, m.shelf) = (j.id, number);
 COMMENT ON VIEW reel.shelves IS 'Every shelf, and the medium that belongs on it.';
@@ -164,7 +164,7 @@ COMMENT ON FUNCTION reel.staging_slots IS 'What reel.staging_buffer is divided i
  * Every drive gets an equal part of the share, and may be writing to one disk alone. A write holds
  * its slot for up to two rounds. An eighth of the bytes is allowed for the padding of units.
  */
-CREATE VIEW reel.staging_shares AS
+CREATE VIEW reel.share_specs AS
 SELECT j.id AS jukebox, a.volumes, n.drives, size.write_bytes, count.writes,
        greatest(slots.count / n.all_drives, 2)::int AS slots,
        count.writes * size.write_bytes * 7 AS rate_limit
@@ -179,13 +179,18 @@ LATERAL (SELECT least(slots.size, greatest(
          )::bigint) AS size (write_bytes),
 LATERAL (SELECT least(floor(part.ns / greatest(reel.read_ns(a.volumes, size.write_bytes), 1)),
                       greatest(slots.count / (2 * n.all_drives), 1))::int) AS count (writes);
-COMMENT ON VIEW reel.staging_shares IS
+COMMENT ON VIEW reel.share_specs IS
     'The writes that each drive may make to a disk in a round, and the bits a second that gives.';
+
+CREATE VIEW reel.staging_shares AS
+SELECT j.name AS jukebox, j.disk_array, j.share, s.rate_limit
+FROM reel.jukeboxes AS j JOIN reel.share_specs AS s ON s.jukebox = j.id;
+COMMENT ON VIEW reel.staging_shares IS 'How fast the disks let each jukebox stage.';
 
 CREATE FUNCTION reel.book_share(jukebox reel.jukeboxes) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
-    share reel.staging_shares :=
-        (SELECT s FROM reel.staging_shares AS s WHERE s.jukebox = (book_share.jukebox).id);
+    share reel.share_specs :=
+        (SELECT s FROM reel.share_specs AS s WHERE s.jukebox = (book_share.jukebox).id);
     wanted reel.demand := (share.volumes, true, ceil(jukebox.share * 1e9),
                            reel.first_bookable_round(), 1, NULL, 1, 1, 1);
     shortage text;
@@ -232,7 +237,7 @@ SELECT d.jukebox, d.drive, d.rate, d.outer_rate, greatest(s.rate_limit, 1) AS ra
        reel.microseconds(greatest(d.locate_time, reel.round_length() / greatest(s.writes, 1)))
            AS locate_us,
        reel.microseconds(d.stroke_time) AS stroke_us, d.writes, d.address, d.usable
-FROM reel.drives AS d JOIN reel.staging_shares AS s USING (jukebox);
+FROM reel.drives AS d JOIN reel.share_specs AS s USING (jukebox);
 COMMENT ON VIEW reel.drive_specs IS 'For the jukebox worker: drives, and what the disks will take.';
 
 -- Adding one.

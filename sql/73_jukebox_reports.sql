@@ -35,7 +35,7 @@ COMMENT ON FUNCTION reel.record_inventory IS
     'For the jukebox worker: all the media that a jukebox holds. The others are missing.';
 
 CREATE FUNCTION reel.record_medium(medium int, state text, identity uuid, capacity bigint,
-                                   used bigint, scanned boolean DEFAULT false)
+                                   bytes_used bigint, scanned boolean DEFAULT false)
     RETURNS void LANGUAGE sql AS $$
     SELECT reel.announce_medium(m, CASE WHEN scanned AND m.is_to_be_catalogued THEN 'catalogued'
                                         ELSE $2 END)
@@ -45,7 +45,7 @@ CREATE FUNCTION reel.record_medium(medium int, state text, identity uuid, capaci
 
     UPDATE reel.media AS m
     SET state = coalesce($2, m.state), identity = coalesce($3, m.identity),
-        capacity = coalesce($4, m.capacity), used = coalesce($5, m.used),
+        capacity = coalesce($4, m.capacity), bytes_used = coalesce($5, m.bytes_used),
         is_to_be_catalogued = m.is_to_be_catalogued AND scanned IS NOT TRUE
     WHERE m.id = medium;
 $$;

@@ -17,7 +17,7 @@ CREATE TABLE reel.copies (
     jukebox int NOT NULL REFERENCES reel.jukeboxes ON DELETE CASCADE,
     medium int REFERENCES reel.media ON DELETE CASCADE,
     status text NOT NULL DEFAULT 'queued' CHECK (status IN ('queued', 'good', 'damaged', 'failed')),
-    problem text,
+    reason text,
     file_number int,
     start_byte bigint,
     size bigint NOT NULL,
@@ -90,8 +90,8 @@ WHERE c.status = 'good' AND m.shelf IS NOT NULL AND m.state IN ('ours', 'full');
 COMMENT ON VIEW reel.readable_copies IS 'Good copies on media that are in their jukeboxes.';
 
 CREATE VIEW reel.catalog AS
-SELECT c.id AS copy, k.name AS clip, r.profile, f.name AS file, c.status, c.problem,
-       j.name AS jukebox, m.barcode, c.file_number, c.size, c.checked_at
+SELECT c.id AS copy, k.name AS clip, r.profile, f.name AS file, c.status, c.reason,
+       j.name AS jukebox, m.barcode AS medium, c.file_number, c.size, c.checked_at
 FROM reel.copies AS c
 JOIN reel.jukeboxes AS j ON j.id = c.jukebox
 LEFT JOIN reel.media AS m ON m.id = c.medium
@@ -102,14 +102,14 @@ COMMENT ON VIEW reel.catalog IS 'reel.copies, by name.';
 
 CREATE FUNCTION reel.announce_copy(copy_id bigint) RETURNS void LANGUAGE sql AS $$
     SELECT reel.announce('copy.' || status, copy, jsonb_build_object(
-        'clip', clip, 'profile', profile, 'file', file, 'medium', barcode, 'reason', problem))
+        'clip', clip, 'profile', profile, 'file', file, 'medium', medium, 'reason', reason))
     FROM reel.catalog WHERE copy = copy_id
 $$;
 COMMENT ON FUNCTION reel.announce_copy IS 'Raises the event for a copy''s status.';
 
-CREATE FUNCTION reel.set_copy_status(copy_id bigint, new_status text, reason text DEFAULT NULL)
+CREATE FUNCTION reel.set_copy_status(copy_id bigint, new_status text, why text DEFAULT NULL)
     RETURNS void LANGUAGE sql AS $$
-    UPDATE reel.copies SET status = new_status, problem = reason WHERE id = copy_id;
+    UPDATE reel.copies SET status = new_status, reason = why WHERE id = copy_id;
     SELECT reel.announce_copy(copy_id);
 $$;
 COMMENT ON FUNCTION reel.set_copy_status IS 'Changes the status of a copy, and tells of it.';
@@ -240,11 +240,11 @@ CREATE FUNCTION reel.medium_for(copy reel.copies) RETURNS int STABLE LANGUAGE sq
     SELECT m.id FROM reel.media AS m
     WHERE m.jukebox = copy.jukebox AND m.shelf IS NOT NULL AND m.state IN ('blank', 'ours')
       AND (NOT copy.keeps_medium OR m.id = copy.medium)
-      AND (m.capacity - m.used > copy.size + copy.size / 64) IS NOT FALSE
+      AND (m.capacity - m.bytes_used > copy.size + copy.size / 64) IS NOT FALSE
       AND NOT EXISTS (SELECT FROM reel.copies AS c
                       WHERE c.medium = m.id AND c.status IN ('good', 'damaged')
                         AND (c.rendition = copy.rendition OR c.file = copy.file))
-    ORDER BY m.used DESC, m.barcode LIMIT 1
+    ORDER BY m.bytes_used DESC, m.barcode LIMIT 1
 $$;
 COMMENT ON FUNCTION reel.medium_for IS 'Where a copy should go: never beside another of its kind.';
 
@@ -292,11 +292,11 @@ CREATE FUNCTION reel.archiving_spec(copy bigint) RETURNS TABLE (placement bigint
 $$;
 COMMENT ON FUNCTION reel.archiving_spec IS 'For the jukebox worker: what a copy is made from.';
 
-CREATE FUNCTION reel.fail_archiving(copy bigint, reason text) RETURNS void LANGUAGE sql AS $$
+CREATE FUNCTION reel.fail_archiving(copy bigint, why text) RETURNS void LANGUAGE sql AS $$
     UPDATE reel.copies
-    SET attempts = attempts + 1, problem = reason, medium = CASE WHEN keeps_medium THEN medium END
+    SET attempts = attempts + 1, reason = why, medium = CASE WHEN keeps_medium THEN medium END
     WHERE id = copy AND status = 'queued';
-    SELECT reel.set_copy_status(id, 'failed', reason) FROM reel.copies
+    SELECT reel.set_copy_status(id, 'failed', why) FROM reel.copies
     WHERE id = copy AND status = 'queued' AND attempts >= 3;
 $$;
 COMMENT ON FUNCTION reel.fail_archiving IS

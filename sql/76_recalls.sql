@@ -5,12 +5,12 @@
 CREATE TABLE reel.recalls (
     id bigserial PRIMARY KEY,
     status text NOT NULL DEFAULT 'pending' CHECK (status IN (
-        'pending', 'confirmed', 'done', 'rejected', 'cancelled', 'failed')),
+        'pending', 'confirmed', 'finished', 'rejected', 'cancelled', 'failed')),
     reason text,
     starts_at timestamptz,
     request bigint UNIQUE REFERENCES reel.requests ON DELETE CASCADE,
-    earliest timestamptz,
-    latest timestamptz,
+    start_at timestamptz,
+    deadline timestamptz,
     confirm_by timestamptz,
     is_automatic boolean NOT NULL DEFAULT false,
     is_listed boolean NOT NULL DEFAULT true,
@@ -121,7 +121,8 @@ WHERE r.ended_at IS NULL AND NOT p.is_delivered
 COMMENT ON VIEW reel.recall_needs IS 'The parts of open recalls that have yet to arrive.';
 
 CREATE VIEW reel.staging_progress AS
-SELECT s.id AS staging, c.clip, c.profile, c.file, c.jukebox, c.barcode, s.staged, c.size,
+SELECT s.id AS staging, c.clip, c.profile, c.file, c.jukebox, c.medium,
+       s.staged AS bytes_done, c.size AS bytes_total,
        ARRAY(SELECT DISTINCT n.recall FROM reel.recall_needs AS n WHERE n.staging = s.id) AS recalls
 FROM reel.stagings AS s JOIN reel.catalog AS c USING (copy);
 COMMENT ON VIEW reel.staging_progress IS 'What is being staged or waits to be, and for whom.';
@@ -150,8 +151,8 @@ CREATE FUNCTION reel.new_recall(deadline timestamptz, confirm_within interval) R
     LANGUAGE sql AS $$
     SELECT reel.require_server(listening => false),
            reel.check_request_times(NULL, deadline, confirm_within, NULL);
-    INSERT INTO reel.recalls (latest, confirm_by) VALUES (deadline, reel.answer_by(confirm_within))
-    RETURNING *
+    INSERT INTO reel.recalls (deadline, confirm_by)
+    VALUES (deadline, reel.answer_by(confirm_within)) RETURNING *
 $$;
 COMMENT ON FUNCTION reel.new_recall IS 'A recall for as soon as possible, with no parts yet.';
 
@@ -253,7 +254,7 @@ BEGIN
         asked := reel.answer(asked, 'pending', why);
     END IF;
     INSERT INTO reel.bookings (request) VALUES (asked.id) ON CONFLICT DO NOTHING;
-    INSERT INTO reel.recalls (request, earliest, latest, is_listed)
+    INSERT INTO reel.recalls (request, start_at, deadline, is_listed)
     VALUES (asked.id, asked.start_at, coalesce(asked.deadline, asked.start_at), false)
     ON CONFLICT DO NOTHING;
     RETURN asked;
@@ -319,9 +320,9 @@ COMMENT ON FUNCTION reel.require_staged IS 'Refuses a seek that could overtake a
 
 CREATE VIEW reel.jukebox_schedule AS
 SELECT j.name AS jukebox, t.stage, m.barcode AS medium, t.drive, t.robot,
-       timestamptz 'epoch' + t.begins_us * interval '1 us' AS begins,
-       timestamptz 'epoch' + t.ends_us * interval '1 us' AS ends, t.running, s.clip, s.file,
-       s.recalls
+       timestamptz 'epoch' + t.begins_us * interval '1 us' AS starts_at,
+       timestamptz 'epoch' + t.ends_us * interval '1 us' AS ends_at, t.running AS is_running,
+       s.clip, s.file, s.recalls
 FROM reel.jukebox_plans AS p JOIN reel.jukeboxes AS j ON j.id = p.jukebox
 CROSS JOIN unnest(p.tasks) AS t
 LEFT JOIN reel.media AS m ON m.id = t.medium

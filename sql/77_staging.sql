@@ -151,8 +151,8 @@ CREATE FUNCTION reel.recalls_for(jukebox int)
                    confirm_by_us bigint, version bigint)
     STABLE LANGUAGE sql AS $$
     SELECT r.id, reel.microseconds(p.starts_at),
-           reel.microseconds(greatest(coalesce(r.starts_at, r.earliest) - r.lead, 'epoch')),
-           reel.microseconds(coalesce(r.starts_at, nullif(r.latest, 'infinity')) - r.lead),
+           reel.microseconds(greatest(coalesce(r.starts_at, r.start_at) - r.lead, 'epoch')),
+           reel.microseconds(coalesce(r.starts_at, nullif(r.deadline, 'infinity')) - r.lead),
            CASE WHEN r.status = 'pending' THEN reel.microseconds(r.confirm_by) END, r.version
     FROM reel.recalls AS r LEFT JOIN reel.promises AS p ON (p.recall, p.jukebox) = (r.id, $1)
     WHERE r.ended_at IS NULL AND r.lead IS NOT NULL
@@ -239,7 +239,7 @@ BEGIN
         RETURN false;
     END IF;
 
-    ready.starts_at := greatest(ready.earliest, reel.round_start(reel.round_at(coalesce(
+    ready.starts_at := greatest(ready.start_at, reel.round_start(reel.round_at(coalesce(
         (SELECT max(starts_at) FROM reel.promises WHERE recall = ready.id) + ready.lead,
         reel.clock()))));
     IF ready.request IS NOT NULL THEN
@@ -265,7 +265,7 @@ CREATE FUNCTION reel.open_staging(staging bigint)
                    jukebox int, write_bytes bigint, writes int, drives int, slots int)
     LANGUAGE sql AS $$
     UPDATE reel.stagings AS s SET is_open = true
-    FROM reel.copies AS c JOIN reel.staging_shares AS share USING (jukebox)
+    FROM reel.copies AS c JOIN reel.share_specs AS share USING (jukebox)
     WHERE s.id = $1 AND c.id = s.copy AND s.id IN (SELECT n.staging FROM reel.recall_needs AS n)
     RETURNING s.placement, (SELECT p.path FROM reel.recall_parts AS p WHERE p.id = s.part), c.size,
               c.checksum, s.staged, c.jukebox, share.write_bytes, share.writes, share.drives,
@@ -381,16 +381,16 @@ BEGIN
       AND (q.status IN ('cancelled', 'rejected', 'failed')
            OR NOT EXISTS (SELECT FROM reel.recall_parts WHERE recall = r.id));
 
-    PERFORM reel.set_recall_status(r.id, 'done') FROM reel.recalls AS r
+    PERFORM reel.set_recall_status(r.id, 'finished') FROM reel.recalls AS r
     WHERE r.ended_at IS NULL AND r.status = 'confirmed'
       AND NOT EXISTS (SELECT FROM reel.recall_needs WHERE recall = r.id);
 
-    PERFORM reel.refuse_recall(r.id, CASE WHEN r.latest < reel.clock()
+    PERFORM reel.refuse_recall(r.id, CASE WHEN r.deadline < reel.clock()
         THEN 'no jukebox can stage it by its deadline'
         ELSE 'no jukebox confirmed a start within confirm_within' END)
     FROM reel.recalls AS r
     WHERE r.ended_at IS NULL AND r.status = 'pending' AND r.is_listed
-      AND least(r.confirm_by, r.latest) < reel.clock();
+      AND least(r.confirm_by, r.deadline) < reel.clock();
 
     DELETE FROM reel.recalls WHERE ended_at < reel.now() - interval '7 days';
 END

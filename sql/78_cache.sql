@@ -30,7 +30,7 @@ SELECT r.id, NULL::timestamptz, 'it is pinned'
 FROM reel.clips AS c JOIN reel.renditions AS r ON r.clip = c.id WHERE c.pinned
 UNION ALL
 SELECT r.id, NULL, 'a program is waiting for it'
-FROM reel.waiting_programs AS w
+FROM reel.waiting_list AS w
 JOIN reel.renditions AS r ON r.clip = (w.terms).clip AND r.is_original
 UNION ALL
 SELECT r.id, i.starts_at, 'a channel is waiting for it'
@@ -55,7 +55,8 @@ COMMENT ON VIEW reel.wanted_renditions IS 'What belongs on the disks without bei
 CREATE VIEW reel.cache AS
 SELECT c.name AS clip, r.profile, r.is_original, r.id AS rendition, r.size, v.disk_array,
        greatest(c.ingested_at,
-                (SELECT max(u.ended_at) FROM reel.uses AS u WHERE u.rendition = r.id)) AS last_used,
+                (SELECT max(u.ended_at) FROM reel.uses AS u WHERE u.rendition = r.id))
+           AS last_used_at,
        CASE WHEN NOT EXISTS (SELECT FROM reel.readable_copies AS k WHERE k.rendition = r.id)
             THEN 'it has no good copy in a jukebox'
             WHEN EXISTS (SELECT FROM reel.placements AS p WHERE p.rendition = r.id
@@ -91,7 +92,7 @@ COMMENT ON FUNCTION reel.evictable_on IS 'The bytes of an array that eviction co
 CREATE FUNCTION reel.victims_for(target reel.disk_arrays, size bigint) RETURNS bigint[]
     STABLE LANGUAGE sql AS $$
     SELECT array_agg(rendition)
-    FROM (SELECT c.rendition, sum(c.size) OVER (ORDER BY c.last_used, c.rendition) - c.size
+    FROM (SELECT c.rendition, sum(c.size) OVER (ORDER BY c.last_used_at, c.rendition) - c.size
           FROM reel.cache AS c WHERE c.disk_array = target.name AND c.kept_because IS NULL)
              AS oldest (rendition, freed_before)
     WHERE (freed_before = 0 OR freed_before + (SELECT reel.free_on(target)) < $2)
@@ -177,7 +178,7 @@ COMMENT ON FUNCTION reel.await_eviction IS
 
 CREATE FUNCTION reel.recall_rendition(rendition bigint, due timestamptz) RETURNS void
     LANGUAGE sql AS $$
-    WITH made AS (INSERT INTO reel.recalls (earliest, latest, confirm_by, is_automatic)
+    WITH made AS (INSERT INTO reel.recalls (start_at, deadline, confirm_by, is_automatic)
                   VALUES (due, due, reel.now() + interval '30 s', true) RETURNING id)
     INSERT INTO reel.recall_parts (recall, rendition) SELECT id, $1 FROM made
 $$;
@@ -193,7 +194,7 @@ DECLARE
 BEGIN
     FOR wanted IN
         SELECT w.rendition, min(coalesce(w.due, '-infinity')) - interval '1 min' AS due,
-               max(k.ended_at) FILTER (WHERE k.status <> 'done') AS refused_at
+               max(k.ended_at) FILTER (WHERE k.status <> 'finished') AS refused_at
         FROM reel.wanted_renditions AS w
         LEFT JOIN (reel.recall_parts AS p JOIN reel.recalls AS k ON k.id = p.recall)
             ON p.rendition = w.rendition AND k.is_automatic

@@ -54,7 +54,7 @@ COMMENT ON VIEW reel.sound_placements IS 'Whole placements of which no fault is 
 CREATE VIEW reel.restorable_renditions AS
 SELECT c.rendition FROM reel.readable_copies AS c JOIN reel.jukeboxes AS j ON j.id = c.jukebox
 WHERE c.is_reachable AND c.rendition IS NOT NULL
-  AND j.disk_array IN (SELECT disk_array FROM reel.volumes WHERE failure IS NULL);
+  AND j.disk_array IN (SELECT disk_array FROM reel.volumes WHERE problem IS NULL);
 COMMENT ON VIEW reel.restorable_renditions IS 'Those that a jukebox could stage now.';
 
 CREATE FUNCTION reel.begin_repairs() RETURNS void LANGUAGE sql AS $$

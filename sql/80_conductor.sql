@@ -181,7 +181,7 @@ CREATE FUNCTION reel.volume_specs(ids int[])
     SELECT id, identity, capacity, path, (model).transfer_rate,
            reel.microseconds((model).seek), reel.microseconds((model).latency),
            cardinality(enum_range(NULL, a.technique)) - 1,
-           reel.rounds_in(a.round)::int, a.groups, a.regions, a.sharing = 'fine'
+           reel.rounds_in(a.round)::int, a.groups, a.regions, a.memory_sharing = 'fine'
     FROM reel.volumes AS v JOIN reel.disk_arrays AS a ON a.name = v.disk_array
     WHERE ids IS NULL OR id = ANY (ids)
     ORDER BY array_position(ids, id), id

@@ -41,7 +41,7 @@ BEGIN
         RETURN volume;
     ELSIF NOT EXISTS (SELECT FROM reel.volumes AS v
                       WHERE v.disk_array = volume.disk_array AND v.id <> volume.id
-                        AND v.state = 'active' AND v.failure IS NULL) THEN
+                        AND v.state = 'active' AND v.problem IS NULL) THEN
         RAISE object_not_in_prerequisite_state USING
             MESSAGE = format('disk array "%s" has no other disk to take the clips',
                              volume.disk_array),

@@ -70,8 +70,11 @@ END
 $$;
 COMMENT ON FUNCTION reel.check_placement IS 'What is wrong with a placement.';
 
-CREATE FUNCTION reel.check(name text DEFAULT NULL, read_units boolean DEFAULT true)
-    RETURNS TABLE (clip text, disk text, problem text) LANGUAGE plpgsql AS $$
+CREATE TYPE reel.finding AS (clip text, path text, problem text);
+COMMENT ON TYPE reel.finding IS 'Something that reel.check has found wrong.';
+
+CREATE FUNCTION reel.check(clip text DEFAULT NULL, read_units boolean DEFAULT true)
+    RETURNS SETOF reel.finding LANGUAGE plpgsql AS $$
 DECLARE
     wanted bigint := CASE WHEN $1 IS NOT NULL THEN (reel.find_clip($1)).id END;
     placement record;

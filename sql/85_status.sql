@@ -22,7 +22,7 @@ COMMENT ON VIEW reel.streams IS 'The requests, showings, channels and recordings
 CREATE FUNCTION reel.disk_status()
     RETURNS TABLE (volume int, used interval, peak_used interval, reads bigint, bytes_read bigint,
                    overruns bigint, keeps_to_model boolean, direct boolean, io_uring boolean,
-                   error text)
+                   problem text)
     LANGUAGE C AS 'MODULE_PATHNAME', 'reel_disk_status';
 COMMENT ON FUNCTION reel.disk_status IS 'The figures behind reel.disks.';
 
@@ -37,7 +37,7 @@ SELECT v.disk_array, v.disk, reel.local_path(v.path) AS path, v.capacity, f.free
        make_interval(secs => reel.budget_ns(c.anywhere) / 1e9) AS bookable,
        make_interval(secs => reel.booked_now(v.id) / 1e9) AS booked,
        s.used, s.peak_used, s.reads, s.bytes_read, s.overruns, s.keeps_to_model, s.direct,
-       s.io_uring, s.error, v.state
+       s.io_uring, s.problem, v.state, v.id AS volume
 FROM reel.volumes AS v
 JOIN reel.volume_costs AS c ON c.id = v.id
 JOIN reel.volume_space AS f ON f.volume = v.id
@@ -54,7 +54,7 @@ CREATE FUNCTION reel.round_times()
 COMMENT ON FUNCTION reel.round_times IS 'The figures behind reel.disk_rounds.';
 
 CREATE VIEW reel.disk_rounds AS
-SELECT v.disk_array, v.disk, reel.round_start(t.round) AS began_at, t.measured, t.modelled,
+SELECT v.disk_array, v.disk, reel.round_start(t.round) AS started_at, t.measured, t.modelled,
        t.keeps_to_model
 FROM reel.round_times() AS t JOIN reel.volumes AS v ON v.id = t.volume;
 COMMENT ON VIEW reel.disk_rounds IS

@@ -75,9 +75,9 @@ GRANT DELETE ON reel.clips, reel.profiles, reel.programs, reel.channels, reel.ch
     reel.sharing_terms, reel.recordings TO reel_scheduler;
 GRANT UPDATE (name, title, tags, metadata, pinned) ON reel.clips TO reel_scheduler;
 GRANT INSERT (name, video_codec, width, height, frame_rate, video_rate, keyframe_interval,
-              audio_codec, channels, sample_rate, audio_rate),
+              audio_codec, audio_channels, sample_rate, audio_rate),
       UPDATE (name, video_codec, width, height, frame_rate, video_rate, keyframe_interval,
-              audio_codec, channels, sample_rate, audio_rate)
+              audio_codec, audio_channels, sample_rate, audio_rate)
     ON reel.profiles TO reel_scheduler;
 GRANT INSERT (name, clip, period, tolerance, priority, first_date, last_date, weekdays, daily_start,
               daily_end, time_zone, hls, description, rating, private),
@@ -119,9 +119,9 @@ GRANT DELETE ON reel.requests, reel.events, reel.as_run, reel.quotas, reel.disk_
 GRANT INSERT (destination), UPDATE (destination) ON reel.programs, reel.channels TO reel_admin;
 GRANT INSERT (role, requests), UPDATE (role, requests) ON reel.quotas TO reel_admin;
 GRANT INSERT (name, layout, arrangement, block_size, read_ahead, technique, round, groups, regions,
-              sharing, cluster_size, admission_policy, admission_window, shortest, longest),
+              memory_sharing, cluster_size, admission_policy, admission_window, shortest, longest),
       UPDATE (name, layout, arrangement, block_size, read_ahead, technique, round, groups, regions,
-              sharing, cluster_size, admission_policy, admission_window, shortest, longest)
+              memory_sharing, cluster_size, admission_policy, admission_window, shortest, longest)
     ON reel.disk_arrays TO reel_admin;
 GRANT UPDATE (model) ON reel.volumes TO reel_admin;
 GRANT UPDATE (name, address, strategy, disk_array, share, medium_capacity, wraps, rewinds)

@@ -18,7 +18,7 @@ static Bytes copy_bytes(uint8 **target, const bytea *value)
 static bool take_archiving(Jukebox *jukebox)
 {
     SPITupleTable *rows =
-        query("SELECT a.copy, a.medium, m.shelf, m.used, a.size, convert_to(a.name, 'UTF8'), "
+        query("SELECT a.copy, a.medium, m.shelf, m.bytes_used, a.size, convert_to(a.name, 'UTF8'), "
               "convert_to(a.metadata, 'UTF8'), a.attachment "
               "FROM reel.next_archiving($1::int) AS a JOIN reel.media AS m ON m.id = a.medium",
               int8_parameter(jukebox->id));

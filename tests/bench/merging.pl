@@ -42,7 +42,7 @@ sub latency ($gap, $batching)
     my ($policy, $term) = split / /, $batching, 2;
 
     return $db->selectrow_array(
-        "SELECT extract(epoch FROM latency) / 60 FROM reel.batching_by_$policy(?, ?)",
+        "SELECT extract(epoch FROM mean_wait) / 60 FROM reel.batching_by_$policy(?, ?)",
         undef, "$gap min", $term);
 }
 

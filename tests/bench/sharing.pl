@@ -139,7 +139,7 @@ my ($alone, $sharing) = my @servers = map { start_server($_, $clip) } 'alone', '
 
 finish_jobs($_) for @servers;
 $sharing->{db}->do(<<~'SQL', undef, @is{qw(BATCH_DELAY BRIDGE LEEWAY MERGING)});
-    SELECT reel.share(disk_array => 'main', batch_delay => ?, bridge => ?, leeway => ?, merging => ?)
+    SELECT reel.share(disk_array => 'main', batch_delay => ?, bridge => ?, leeway => ?, merge_policy => ?)
     SQL
 finish_jobs($sharing);
 $_->{disk}->command('run') for @servers;

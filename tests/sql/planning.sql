@@ -93,13 +93,13 @@ SELECT set_eq(
 SELECT is(
     (SELECT count(*)::int
      FROM reel.plan_programs(pg_temp.alike(50, '3 min', 1500000, '1 min'), 1, pg_temp.disk(),
-                             placement => placement, memory => memory, network_rate => network)),
+                             arrangement => arrangement, memory => memory, network_rate => network)),
     expected, description)
 FROM (VALUES ('matrix', NULL::bigint, NULL::bigint, 14, 'a matrix pays one latency'),
              ('conventional', NULL, NULL, 11, 'conventional placement pays three'),
              ('matrix', 5 * 3 * 375000, NULL, 5, 'a showing holds two units of memory'),
              ('matrix', NULL, 7 * 3 * 1500000, 7, 'a showing takes its rate of the network'))
-     AS cases (placement, memory, network, expected, description);
+     AS cases (arrangement, memory, network, expected, description);
 
 SELECT is(
     (SELECT count(*)::int

@@ -50,7 +50,7 @@ rename "$saved/d0", "$saved/moved" or die $!;
 $restored->append_conf('postgresql.conf', q{reel.volume_map = ''});
 $copy = started($restored);
 like(
-    wait_for($copy, 'SELECT error FROM reel.disks'),
+    wait_for($copy, 'SELECT problem FROM reel.disks'),
     qr/Another server/,
     'without a map it finds the original in its way'
 );
@@ -67,7 +67,7 @@ ok(plays($db, 'testsrc'), 'neither takes the volume while the original restarts'
 $follower->stop;
 
 $copy->do('UPDATE reel.volumes SET path = ?', undef, "$saved/moved");
-wait_for($copy, 'SELECT failure IS NULL FROM reel.volumes');
+wait_for($copy, 'SELECT problem IS NULL FROM reel.volumes');
 ok(plays($copy, 'testsrc'), 'a volume that has moved is found by its new path');
 $restored->stop;
 

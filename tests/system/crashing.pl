@@ -75,7 +75,7 @@ sub draw_statements ($kill)
         ['SELECT reel.archive(?)', [$some]],
         [<<~'SQL', []],
             SELECT reel.evict(clip), reel.stage(clip) FROM reel.cache
-            WHERE kept_because IS NULL ORDER BY last_used LIMIT 1
+            WHERE kept_because IS NULL ORDER BY last_used_at LIMIT 1
             SQL
     );
 }

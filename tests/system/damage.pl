@@ -111,11 +111,11 @@ rename $volume{other}, "$volume{other}.away" or die $!;
 $node->start;
 $db = connect_to($node);
 like(
-    wait_for($db, q{SELECT error FROM reel.disks WHERE disk_array = 'other'}),
+    wait_for($db, q{SELECT problem FROM reel.disks WHERE disk_array = 'other'}),
     qr/No such file/,
     'a disk whose volume is missing says so'
 );
-wait_for($db, q{SELECT failure ~ 'No such file' FROM reel.volumes WHERE disk_array = 'other'});
+wait_for($db, q{SELECT problem ~ 'No such file' FROM reel.volumes WHERE disk_array = 'other'});
 like(
     outcome_of($db, request($db, 'elsewhere')),
     qr/^rejected: .*has failed/,
@@ -129,7 +129,7 @@ fails_with(
 );
 
 rename "$volume{other}.away", $volume{other} or die $!;
-wait_for($db, q{SELECT failure IS NULL FROM reel.volumes WHERE disk_array = 'other'});
+wait_for($db, q{SELECT problem IS NULL FROM reel.volumes WHERE disk_array = 'other'});
 ok(watch(request($db, 'elsewhere')->{url})->take->body eq $bytes, 'it plays again once it is back');
 
 done_testing();

@@ -52,10 +52,10 @@ is_deeply(
 
 $disks{ailing}->change(rate => 8e6);
 $disks{stalling}->command('run');
-wait_for_event('disk.recovered', $_) for qw(ailing stalling);
+wait_for_event('disk.keeping_up', $_) for qw(ailing stalling);
 is(
     value_of(
-        $db, q{SELECT count(*) FROM reel.events WHERE event IN ('disk.slow', 'disk.recovered')}
+        $db, q{SELECT count(*) FROM reel.events WHERE event IN ('disk.slow', 'disk.keeping_up')}
     ),
     4,
     'each change is announced once'

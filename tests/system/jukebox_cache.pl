@@ -55,7 +55,7 @@ subtest 'the least recently used goes first' => sub {
     $db->do('SELECT reel.cancel(?)', undef, book('a')->{id});
     ingest($db, $film, 'd');
     is(cached(), 'a c d', 'an ingest evicts the oldest that has not been booked since');
-    is(stage('b'), 'done', 'a clip is staged by hand');
+    is(stage('b'), 'finished', 'a clip is staged by hand');
     is(cached(), 'a b d', 'which evicts the next oldest');
 };
 
@@ -121,7 +121,7 @@ subtest 'the archive outlasts a dump' => sub {
     $restored->command_ok([qw(psql -Xq -v ON_ERROR_STOP=1 -f), $dump, 'postgres'],
         'it is restored');
     $db = connect_to($restored);
-    is(stage('a'), 'done', 'and its clips can be staged');
+    is(stage('a'), 'finished', 'and its clips can be staged');
     is(value_of($db, 'SELECT count(jukebox) FROM reel.reservations'), 1, 'within one share');
 };
 

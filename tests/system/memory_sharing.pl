@@ -15,10 +15,10 @@ my $file = make_heavy_clip(4_000_000, seconds => 6);
 
 # Techniques without groups count as one group a stream.
 my @cases = (
-    { technique => 'gss', groups => 1, sharing => 'fine' },
-    { technique => 'gss', groups => 3, sharing => 'coarse' },
-    { technique => 'oreo', regions => 2, sharing => 'fine' },
-    { technique => 'oreo_gss', regions => 2, groups => 2, round => 2, sharing => 'fine' }
+    { technique => 'gss', groups => 1, memory_sharing => 'fine' },
+    { technique => 'gss', groups => 3, memory_sharing => 'coarse' },
+    { technique => 'oreo', regions => 2, memory_sharing => 'fine' },
+    { technique => 'oreo_gss', regions => 2, groups => 2, round => 2, memory_sharing => 'fine' }
 );
 
 # Each has a server of its own, since a server has one pool.
@@ -29,8 +29,8 @@ for my $case (@cases)
         Reel::SlowDisk->new(rate => DISK_RATE, seek => 0.012, latency => 0.005);
 
     $db->do(
-        <<~'SQL', undef, $case->@{qw(technique groups sharing)}, $case->{regions} // 1, $case->{round} //= 1);
-        INSERT INTO reel.disk_arrays (name, technique, groups, sharing, regions, round, read_ahead,
+        <<~'SQL', undef, $case->@{qw(technique groups memory_sharing)}, $case->{regions} // 1, $case->{round} //= 1);
+        INSERT INTO reel.disk_arrays (name, technique, groups, memory_sharing, regions, round, read_ahead,
                                       arrangement)
         VALUES ('main', ?, ?, ?, ?, ?, 0, 'conventional')
         SQL
@@ -43,7 +43,7 @@ sub allowed_bytes ($case, $block)
     my $groups = $case->{groups} // STREAMS;
     my $reading_seconds = STREAMS / $groups * $block * 8 / DISK_RATE;
     my $blocks =
-        $case->{sharing} eq 'coarse'
+        $case->{memory_sharing} eq 'coarse'
         ? STREAMS + ceil(STREAMS / $groups)
         : STREAMS *
         (1 + 1 / $groups - $reading_seconds / $case->{round} - ($groups - 1) / (2 * $groups));
@@ -67,7 +67,7 @@ for my $case (@cases)
 
 for my $case (@cases)
 {
-    my $name = "$case->{technique} with $case->{sharing}-grain sharing";
+    my $name = "$case->{technique} with $case->{memory_sharing}-grain sharing";
     my $figures = $case->{viewers}->();
     my $block = value_of($case->{db}, 'SELECT largest_read FROM reel.placements');
     my $peak = value_of($case->{db}, 'SELECT memory_peak_used FROM reel.server');

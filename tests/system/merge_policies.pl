@@ -15,27 +15,27 @@ my $frames = decode($file)->{hashes};
 
 # The terms of each clip, and the starts of its requests in seconds.
 my %cases = (
-    none => [q{merging => 'none', batch_delay => '1 s'}, 0, 2],
-    odd_even => [q{merging => 'odd_even'}, 0, 2],
-    simple => [q{merging => 'simple'}, 0, 2],
-    greedy => [q{merging => 'greedy'}, 0, 2],
-    auto => [q{merging => 'auto'}, 0, 0, 2, 2],
-    limited => [q{merging => 'greedy', merge_limit => '16 s'}, 0, 2],
-    deserted => [q{merging => 'odd_even'}, 0, 0, 2, 2]
+    none => [q{merge_policy => 'none', batch_delay => '1 s'}, 0, 2],
+    odd_even => [q{merge_policy => 'odd_even'}, 0, 2],
+    simple => [q{merge_policy => 'simple'}, 0, 2],
+    greedy => [q{merge_policy => 'greedy'}, 0, 2],
+    auto => [q{merge_policy => 'auto'}, 0, 0, 2, 2],
+    limited => [q{merge_policy => 'greedy', merge_limit => '16 s'}, 0, 2],
+    deserted => [q{merge_policy => 'odd_even'}, 0, 0, 2, 2]
 );
 my (%requests, %viewers);
 
 sub events_of ($event, $request)
 {
     return rows_of($db, <<~'SQL', "request.$event", $request->{id});
-        SELECT coalesce(detail ->> 'speed', detail ->> 'read') FROM reel.events
+        SELECT coalesce(detail ->> 'speed', detail ->> 'shared_read') FROM reel.events
         WHERE event = ? AND id = ? ORDER BY seq
         SQL
 }
 
 sub reads_of ($clip)
 {
-    return value_of($db, 'SELECT count(DISTINCT read) FROM reel.shares WHERE clip = ?', $clip);
+    return value_of($db, 'SELECT count(DISTINCT shared_read) FROM reel.shares WHERE clip = ?', $clip);
 }
 
 sub decoded ($viewer)
@@ -64,7 +64,7 @@ for my $clip (sort keys %cases)
 $db->do(q{INSERT INTO reel.disk_arrays (name, groups) VALUES ('grouped', 4)});
 add_disk($db, array => 'grouped');
 ingest($db, $file, 'grouped', 'grouped');
-$db->do(q{SELECT reel.share('grouped', bridge => '0', merging => 'odd_even')});
+$db->do(q{SELECT reel.share('grouped', bridge => '0', merge_policy => 'odd_even')});
 my $leader = request($db, 'grouped');
 my $later = value_of($db, 'SELECT to_timestamp(?)', $leader->{starts} + 3);
 

@@ -32,7 +32,7 @@ sub set_up ($name, %overrides)
     add_disk($db, array => $name, path => $disk->path, model => THREE_LANES, capacity => '8 MB');
     ingest($db, $source, $name, $name);
     ingest($db, $short, "after $name", $name);
-    $db->do(q{SELECT reel.share(disk_array => ?, bridge => '0', merging => 'auto')}, undef, $name);
+    $db->do(q{SELECT reel.share(disk_array => ?, bridge => '0', merge_policy => 'auto')}, undef, $name);
     return { name => $name, disk => $disk, source => $source };
 }
 
@@ -60,7 +60,7 @@ sub wait_for_speeds ($film, $speeds)
 {
     wait_for($db, <<~'SQL', $speeds, $film->{name});
         SELECT string_agg(speed, ' ' ORDER BY read) = ?
-        FROM (SELECT DISTINCT read, speed FROM reel.shares WHERE clip = ?) AS reads
+        FROM (SELECT DISTINCT shared_read, speed FROM reel.shares WHERE clip = ?) AS reads
         SQL
 }
 

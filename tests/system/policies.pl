@@ -53,7 +53,7 @@ sub partitions ()
 {
     return rows_of($db, <<~'SQL', $noon);
         SELECT extract(epoch FROM at_least)::int, extract(epoch FROM shorter_than)::int,
-               extract(epoch FROM size * 100)::int, extract(epoch FROM booked * 100)::int
+               extract(epoch FROM bookable * 100)::int, extract(epoch FROM booked * 100)::int
         FROM reel.partitions_at(?) WHERE disk_array = 'main'
         SQL
 }

@@ -39,19 +39,19 @@ sub start_endless_job ()
 }
 
 my $job = value_of($db, q{SELECT id FROM reel.queue_ingest(?, tags => '{new,short}')}, $film);
-is(outcome_of_job($db, $job), 'done', 'a queued ingest is done');
+is(outcome_of_job($db, $job), 'finished', 'a queued ingest is done');
 is_deeply(
     rows_of($db,
         <<~'SQL', $job), ['film Dawn {new,short,drama} 96 54 25 h264 aac 1 48000 {eng,fra}'],
         SELECT c.name, title, c.tags::text, width, height, frame_rate, video_codec, audio_codec,
-               channels, sample_rate, languages::text
+               audio_channels, sample_rate, languages::text
         FROM reel.jobs AS j JOIN reel.clips AS c ON c.id = j.clip WHERE j.id = ?
         SQL
     'its clip has a title, tags and facts'
 );
-is(wait_for($db, <<~'SQL', $job), 'job.queued job.running job.done', 'each step is an event');
+is(wait_for($db, <<~'SQL', $job), 'job.queued job.running job.finished', 'each step is an event');
         SELECT string_agg(event, ' ' ORDER BY seq) FROM reel.events WHERE event ^@ 'job.' AND id = ?
-        HAVING bool_or(event = 'job.done')
+        HAVING bool_or(event = 'job.finished')
         SQL
 
 fails_with($db, "$_->[0] is refused at once", $_->@[1, 2], "SELECT reel.$_->[3]")
@@ -78,7 +78,7 @@ is_deeply(
 $db->do('SELECT pg_cancel_backend(pid) FROM reel.progress WHERE job IS NULL');
 error_of($other, sub { $other->pg_result });
 $db->do('SELECT reel.cancel_job(?)', undef, $job);
-is(outcome_of_job($db, $waiting), 'done', 'cancelling a running job lets the next one run');
+is(outcome_of_job($db, $waiting), 'finished', 'cancelling a running job lets the next one run');
 is_deeply(
     [outcome_of_job($db, $job), kill(0, $child), rows_of($db, 'TABLE reel.progress')->@*],
     ["cancelled: job $job was cancelled", 0],
@@ -106,14 +106,14 @@ my ($own, $swapped) = map { queue("$_.mkv", $_) } qw(own swapped);
 unlink "$imports/swapped.mkv";
 symlink $film, "$imports/swapped.mkv";
 $db->commit;
-is(outcome_of_job($db, $own), 'done', 'a plain role queues a file in reel.import_directory');
+is(outcome_of_job($db, $own), 'finished', 'a plain role queues a file in reel.import_directory');
 like(
     outcome_of_job($db, $swapped),
     qr/^failed: .*reel\.import_directory/,
     'a job has only the privileges of the role that queued it'
 );
 fails_with($db, "which cannot $_->[0]", '42501', qr/queue an ingest as/, $_->[1])
-    for ['name another', "UPDATE reel.jobs SET queued_by = session_user WHERE id = $swapped"],
+    for ['name another', "UPDATE reel.jobs SET requested_by = session_user WHERE id = $swapped"],
     ['change the file of another', "UPDATE reel.jobs SET path = '$film' WHERE id = $job"];
 $db->do('RESET ROLE');
 
@@ -128,7 +128,7 @@ kill CONT => $streamer;
 undef $streamer;
 is_deeply(
     [outcome_of_job($db, $job), value_of($db, 'SELECT attempts FROM reel.jobs WHERE id = ?', $job)],
-    ['done', 2],
+    ['finished', 2],
     'a job outlives its worker'
 );
 

@@ -126,7 +126,7 @@ my $job = value_of($db, q{SELECT (reel.retry_job(id)).id FROM reel.jobs WHERE st
 $other->begin_work;
 $other->do('LOCK reel.deferred_moves');
 $db->do('DELETE FROM reel.surveys');
-is(outcome_of_job($db, $job), 'done', 'an order can be tried again');
+is(outcome_of_job($db, $job), 'finished', 'an order can be tried again');
 ok(value_of($db, 'SELECT count(*) FROM reel.surveys'), 'and its end calls for the mover');
 $other->rollback;
 

@@ -39,7 +39,7 @@ my $id = ingest($db, $film, 'film')->{id};
 
 subtest 'an order makes both speeds, as far as the limit' => sub {
     $db->do(q{SELECT reel.order_retiming(?, '1.5 s')}, undef, $id) for 1 .. 2;
-    is(outcome_of_job($db, value_of($db, 'SELECT max(id) FROM reel.jobs')), 'done', 'it is done');
+    is(outcome_of_job($db, value_of($db, 'SELECT max(id) FROM reel.jobs')), 'finished', 'it is done');
     is_deeply(speeds_of('film'), ['slow [0,2)', 'fast [0,2)'], 'up to the next keyframe');
     near(value_of($db, 'SELECT extract(epoch FROM reaches) FROM reel.retimed_clips'),
         2, 0.001, 'which is two seconds in');
@@ -79,7 +79,7 @@ subtest 'bad input' => sub {
 };
 
 subtest 'they can be discarded' => sub {
-    $db->do('SELECT reel.discard_retimed(?)', undef, $id);
+    $db->do(q{SELECT reel.discard_retimed('film')});
     is_deeply(speeds_of('film'), [], 'both are gone');
     is(request($db, 'film')->{status}, 'accepted', 'and the clip still plays');
 };

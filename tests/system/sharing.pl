@@ -31,7 +31,7 @@ sub after ($request, $seconds)
 
 sub read_of ($request)
 {
-    return value_of($db, 'SELECT read FROM reel.shares WHERE request = ?', $request->{id});
+    return value_of($db, 'SELECT shared_read FROM reel.shares WHERE request = ?', $request->{id});
 }
 
 sub wait_for_event ($event, $request)
@@ -64,7 +64,7 @@ ingest($db, $file, 'striped', 'wide');
 
 subtest 'bad terms' => sub {
     my %refusals = (
-        q{'film', merging => 'eager'} => ['22023', qr/eager/],
+        q{'film', merge_policy => 'eager'} => ['22023', qr/eager/],
         q{'none'} => ['42704', qr/does not exist/],
         q{disk_array => 'none'} => ['42704', qr/does not exist/],
         q{} => ['22023', qr/either a clip or a disk array/],
@@ -79,7 +79,7 @@ subtest 'bad terms' => sub {
 
     fails_with($db, "($_)", $refusals{$_}->@*, "SELECT reel.share($_)") for sort keys %refusals;
     like(
-        (error_of($db, sub { share('film', q{merging => 'eager'}) }))[1],
+        (error_of($db, sub { share('film', q{merge_policy => 'eager'}) }))[1],
         qr/none.*odd_even.*simple.*greedy.*auto/,
         'an unknown policy lists the valid ones'
     );

@@ -43,7 +43,7 @@ $node->restart;
 $db = connect_to($node);
 $db->do('SELECT reel.require_server()');
 is_deeply(
-    rows_of($db, 'SELECT count(DISTINCT read), count(*) FROM reel.shares GROUP BY clip'),
+    rows_of($db, 'SELECT count(DISTINCT shared_read), count(*) FROM reel.shares GROUP BY clip'),
     [('1 4') x keys %arrays],
     'each array has one read for four requests'
 );

@@ -46,7 +46,7 @@ sub begin_long_read ()
 
     my $order = order_ahead($db, 'long');
     my $drive = wait_for($db, <<~'SQL');
-        SELECT drive + 1 FROM reel.jukebox_schedule WHERE stage = 'read' AND running
+        SELECT drive + 1 FROM reel.jukebox_schedule WHERE stage = 'read' AND is_running
         SQL
 
     return ($order, $drive - 1);
@@ -95,7 +95,7 @@ subtest 'a read error' => sub {
     );
     arrives('twice', $orders{twice}, 'one that has is read from that');
     is_deeply(
-        rows_of($db, q{SELECT clip, barcode FROM reel.catalog WHERE status <> 'good' ORDER BY 1}),
+        rows_of($db, q{SELECT clip, medium FROM reel.catalog WHERE status <> 'good' ORDER BY 1}),
         ['once FIRST', 'twice FIRST'],
         'just those copies are marked'
     );
@@ -119,7 +119,7 @@ subtest 'a lost connection' => sub {
 subtest 'a crash with a tape in a drive' => sub {
     my ($order) = begin_long_read();
 
-    wait_for($db, 'SELECT staged > 0 FROM reel.staging_progress');
+    wait_for($db, 'SELECT bytes_done > 0 FROM reel.staging_progress');
     $node->stop('immediate');
     is(scalar $library->loaded_tapes, 1, 'leaves it there');
     $node->start;
@@ -150,7 +150,7 @@ subtest 'a drive that dies as it reads' => sub {
 sub planned_load_seconds ()
 {
     return wait_for($db, <<~'SQL');
-        SELECT extract(epoch FROM max(ends - begins)) FROM reel.jukebox_schedule
+        SELECT extract(epoch FROM max(ends_at - starts_at)) FROM reel.jukebox_schedule
         WHERE jukebox = 'library' AND stage = 'load' AND NOT running
         SQL
 }

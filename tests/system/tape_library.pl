@@ -26,7 +26,7 @@ add_disk($db);
 ingest($db, $sources{$_}, $_) for @CLIPS;
 add_library($db, $library);
 is_deeply(
-    rows_of($db, 'SELECT barcode, state FROM reel.shelves WHERE shelf < 6 ORDER BY shelf'),
+    rows_of($db, 'SELECT medium, state FROM reel.shelves WHERE shelf < 6 ORDER BY shelf'),
     ['TAPE0 blank', 'TAPE1 blank', 'TAPE2 blank', 'THEIRS foreign', 'SHORT blank', '- -'],
     'an inventory finds each tape, and reads its label'
 );
@@ -84,13 +84,13 @@ subtest 'a tape that ends sooner than the model says' => sub {
     await_inventory($db);
 
     # The fullest tape is tried first.
-    $db->do(q{UPDATE reel.media SET used = 1e9 WHERE barcode = 'SHORT'});
+    $db->do(q{UPDATE reel.media SET bytes_used = 1e9 WHERE barcode = 'SHORT'});
     append_to_file($path, pack 'N*', 1 .. 500_000);
     $db->do('SELECT reel.archive_file(?)', undef, $path);
     is(events_of($db, 'medium.full', 'medium'), 'SHORT', 'is found to be full');
     like(
         wait_for(
-            $db, q{SELECT barcode FROM reel.catalog WHERE file = 'master' AND status = 'good'}
+            $db, q{SELECT medium FROM reel.catalog WHERE file = 'master' AND status = 'good'}
         ),
         qr/^TAPE/,
         'and the copy goes to another'
@@ -99,8 +99,8 @@ subtest 'a tape that ends sooner than the model says' => sub {
 
 subtest 'a new server that has only the tapes' => sub {
     my $catalog = <<~'SQL';
-        SELECT clip, file, barcode, file_number, size FROM reel.catalog
-        WHERE status = 'good' ORDER BY barcode, file_number
+        SELECT clip, file, medium, file_number, size FROM reel.catalog
+        WHERE status = 'good' ORDER BY medium, file_number
         SQL
     my $copies = rows_of($db, $catalog);
     my $path = new_folder() . '/fetched';

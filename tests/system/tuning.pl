@@ -74,19 +74,19 @@ sub settings_of ($name)
 }
 
 my %arrays = (
-    quick => { shape => [1, 'coarse', 1, 0], goals => { latency => '2.5 s' } },
+    quick => { shape => [1, 'coarse', 1, 0], goals => { startup_latency => '2.5 s' } },
     zigzag => {
         shape => [1, 'coarse', 1, 0],
-        goals => { latency => '10 s', technique => 'rebeca' },
+        goals => { startup_latency => '10 s', technique => 'rebeca' },
         mix => { slow => 9 }
     },
     striped =>
-        { shape => [2, 'coarse', 1, 0], goals => { latency => '14 s', technique => 'oreo' } },
-    clusters => { shape => [4, 'coarse', 2, 0], goals => { latency => '6 s' } },
+        { shape => [2, 'coarse', 1, 0], goals => { startup_latency => '14 s', technique => 'oreo' } },
+    clusters => { shape => [4, 'coarse', 2, 0], goals => { startup_latency => '6 s' } },
     fine => { shape => [2, 'fine', 1, 0], goals => { memory => 12e6, technique => 'simple' } },
     mixed => {
         shape => [2, 'coarse', 1, undef],
-        goals => { latency => '12 s' },
+        goals => { startup_latency => '12 s' },
         mix => { fast => 7, slow => 8 }
     }
 );
@@ -99,13 +99,13 @@ is(tune('zigzag', { fast => 6 }, technique => 'oreo', dry_run => 1)->{technique}
 is(settings_of('zigzag'), $before, 'and changes nothing');
 
 # Seven reads of 150 kB would take all of a round, and six leave room for a sweep of 60 ms.
-is(most_streams('quick', latency => '2.5 s'), 5, 'an error names the most streams that work');
+is(most_streams('quick', startup_latency => '2.5 s'), 5, 'an error names the most streams that work');
 
 for my $name (sort keys %arrays)
 {
     my $array = $arrays{$name};
 
-    $array->{is_full} = !$array->{mix} && $array->{goals}{latency};
+    $array->{is_full} = !$array->{mix} && $array->{goals}{startup_latency};
     $array->{mix} //= { fast => most_streams($name, $array->{goals}->%*) };
     $array->{plan} = tune($name, $array->{mix}, $array->{goals}->%*);
     note "$name: @{[$array->{mix}->%*]}, ", settings_of($name);
@@ -132,7 +132,7 @@ cmp_ok($arrays{$_}{plan}{regions}, '>', 2, "$_ needed regions for that")
     for qw(zigzag striped mixed);
 
 $db->do(q{UPDATE reel.volumes SET model.seek = '130 ms' WHERE disk_array = 'fine'});
-is(tune('fine', { slow => 8 }, latency => '1 min', technique => 'oreo')->{regions},
+is(tune('fine', { slow => 8 }, startup_latency => '1 min', technique => 'oreo')->{regions},
     1, 'a disk whose way back is too long gets no regions');
 
 my $call = 'SELECT reel.tune_array(?, ?::int, ?::bigint, memory => ?)';

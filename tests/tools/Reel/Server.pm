@@ -145,7 +145,7 @@ sub outcome_of ($db, $request)
 sub outcome_of_job ($db, $id)
 {
     return wait_for($db, <<~'SQL', $id);
-        SELECT concat_ws(': ', status, problem) FROM reel.jobs WHERE id = ? AND ended_at IS NOT NULL
+        SELECT concat_ws(': ', status, reason) FROM reel.jobs WHERE id = ? AND ended_at IS NOT NULL
         SQL
 }
 

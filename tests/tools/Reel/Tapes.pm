@@ -50,7 +50,7 @@ sub archive ($db, $clip, %arguments)
         undef, $clip, @arguments{@names});
 
     return wait_for($db, <<~'SQL', $copies);
-        SELECT string_agg(concat_ws(' ', status, barcode), ', ' ORDER BY copy) FROM reel.catalog
+        SELECT string_agg(concat_ws(' ', status, medium), ', ' ORDER BY copy) FROM reel.catalog
         WHERE copy = ANY (?) HAVING bool_and(status <> 'queued')
         SQL
 }
