@@ -15,6 +15,12 @@ BEGIN
 END
 $$;
 
+COMMENT ON SCHEMA reel IS
+    'pg_reel, a continuous-media server. What is marked "Internal:" may change in any version.';
+
 CREATE TYPE reel.disk_model AS (transfer_rate bigint, seek interval, latency interval);
 COMMENT ON TYPE reel.disk_model IS
     'A read costs latency, plus seek times the fraction of the disk crossed, plus its transfer.';
+COMMENT ON COLUMN reel.disk_model.transfer_rate IS 'In bits a second.';
+COMMENT ON COLUMN reel.disk_model.seek IS 'The time to cross the whole disk.';
+COMMENT ON COLUMN reel.disk_model.latency IS 'What every read costs, however near.';

@@ -3,10 +3,19 @@
 CREATE TYPE reel.offer AS (id bigint, length interval, rate bigint, period interval);
 COMMENT ON TYPE reel.offer IS
     'A clip of some length and rate (bits a second), to be shown once every period.';
+COMMENT ON COLUMN reel.offer.id IS 'Any number, by which the result names it.';
+COMMENT ON COLUMN reel.offer.length IS 'For how long the clip plays.';
+COMMENT ON COLUMN reel.offer.rate IS 'In bits a second.';
+COMMENT ON COLUMN reel.offer.period IS 'From the start of one showing to the start of the next.';
 
 CREATE TYPE reel.task AS (id bigint, period int, value float8, subtasks int, size float8);
 COMMENT ON TYPE reel.task IS
     'Work that recurs every period slots, in subtasks that each take the fraction size of a slot.';
+COMMENT ON COLUMN reel.task.id IS 'Any number, by which the result names it.';
+COMMENT ON COLUMN reel.task.period IS 'The slots after which it recurs.';
+COMMENT ON COLUMN reel.task.value IS 'What placing it is worth.';
+COMMENT ON COLUMN reel.task.subtasks IS 'How many slots it takes in each period.';
+COMMENT ON COLUMN reel.task.size IS 'The fraction of a slot that each subtask takes.';
 
 CREATE FUNCTION reel.pack_clips(
     offers reel.offer[],

@@ -7,6 +7,10 @@ COMMENT ON FUNCTION reel.check_admission_policy IS 'True, or an error that lists
 
 CREATE TYPE reel.arrival AS (id bigint, arrives interval, length interval, rate bigint);
 COMMENT ON TYPE reel.arrival IS 'A request for some rate (bits a second), for some length of time.';
+COMMENT ON COLUMN reel.arrival.id IS 'Any number, by which the result names it.';
+COMMENT ON COLUMN reel.arrival.arrives IS 'When it is made, from any origin.';
+COMMENT ON COLUMN reel.arrival.length IS 'For how long it plays.';
+COMMENT ON COLUMN reel.arrival.rate IS 'In bits a second.';
 
 CREATE FUNCTION reel.simulate_admission(arrivals reel.arrival[], capacity bigint,
                                         policy text DEFAULT 'auto',

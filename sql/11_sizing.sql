@@ -3,6 +3,8 @@
 
 CREATE TYPE reel.stream_class AS (streams int, rate bigint);
 COMMENT ON TYPE reel.stream_class IS 'Some streams of one rate, in bits a second.';
+COMMENT ON COLUMN reel.stream_class.streams IS 'How many there are.';
+COMMENT ON COLUMN reel.stream_class.rate IS 'Of each, in bits a second.';
 
 CREATE TYPE reel.configuration AS (
     technique text,
@@ -15,6 +17,15 @@ CREATE TYPE reel.configuration AS (
 );
 COMMENT ON TYPE reel.configuration IS
     'A way to read disks, and what some streams need under it. The block is the fastest one''s.';
+COMMENT ON COLUMN reel.configuration.technique IS 'simple, gss, rebeca, oreo or oreo_gss.';
+COMMENT ON COLUMN reel.configuration.regions IS 'The equal ranges that each disk is cut into.';
+COMMENT ON COLUMN reel.configuration.groups IS 'The sweeps in a round.';
+COMMENT ON COLUMN reel.configuration.block_size IS
+    'The bytes that the fastest stream reads in a round.';
+COMMENT ON COLUMN reel.configuration.round IS 'The time in which every stream is read once.';
+COMMENT ON COLUMN reel.configuration.memory IS 'The bytes of buffer that all the streams need.';
+COMMENT ON COLUMN reel.configuration.startup_latency IS
+    'The longest wait from a request to its start.';
 
 CREATE FUNCTION reel.disk_needs(
     technique text,

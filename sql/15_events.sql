@@ -9,7 +9,13 @@ CREATE TABLE reel.events (
     detail jsonb NOT NULL
 );
 COMMENT ON TABLE reel.events IS 'Everything announced on channel reel, in order.';
-COMMENT ON COLUMN reel.events.id IS 'The request, program, clip or volume that it is about.';
+COMMENT ON COLUMN reel.events.seq IS 'Rises in the order of commits.';
+COMMENT ON COLUMN reel.events.event IS 'Its subject and what happened, as in request.accepted.';
+COMMENT ON COLUMN reel.events.id IS
+    'Of its subject. A showing goes by its program, a rendition by its clip, a drive by its '
+    'jukebox.';
+COMMENT ON COLUMN reel.events.happened_at IS 'When it was raised, which is before its commit.';
+COMMENT ON COLUMN reel.events.detail IS 'The other keys of its notification.';
 
 CREATE SEQUENCE reel.events_seq_seq OWNED BY reel.events.seq;
 

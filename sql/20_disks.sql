@@ -38,20 +38,30 @@ CREATE TABLE reel.disk_arrays (
         AND longest <= '30 days')
 );
 COMMENT ON TABLE reel.disk_arrays IS 'Groups of disks, and how clips are laid out on each.';
-COMMENT ON COLUMN reel.disk_arrays.arrangement IS 'For the clips of programs.';
+COMMENT ON COLUMN reel.disk_arrays.name IS 'What other tables and functions call it.';
+COMMENT ON COLUMN reel.disk_arrays.layout IS 'How each clip is spread over its disks.';
+COMMENT ON COLUMN reel.disk_arrays.arrangement IS
+    'The order in which the units of a program''s clip are stored.';
 COMMENT ON COLUMN reel.disk_arrays.block_size IS
     'If set, a slow clip is read up to this many bytes at a time, once every few rounds.';
 COMMENT ON COLUMN reel.disk_arrays.read_ahead IS
     'The bytes that a clip placed from now on may be read ahead by, to even out its peaks.';
+COMMENT ON COLUMN reel.disk_arrays.technique IS
+    'The order in which each disk makes the reads of a round.';
 COMMENT ON COLUMN reel.disk_arrays.round IS 'For how long a unit plays, in whole seconds.';
 COMMENT ON COLUMN reel.disk_arrays.groups IS 'The sweeps in a round. NULL is one a second.';
 COMMENT ON COLUMN reel.disk_arrays.regions IS 'The equal ranges that each volume is cut into.';
+COMMENT ON COLUMN reel.disk_arrays.memory_sharing IS
+    'The pieces in which streams give memory back.';
 COMMENT ON COLUMN reel.disk_arrays.cluster_size IS
     'In the coarse layout, the disks that each unit is split over.';
+COMMENT ON COLUMN reel.disk_arrays.admission_policy IS
+    'How disk time is divided among lengths: wc, sbp, dbp, pbp_f1, pbp_f2 or auto.';
 COMMENT ON COLUMN reel.disk_arrays.admission_window IS
     'How many of the last requests PBP and auto learn from.';
 COMMENT ON COLUMN reel.disk_arrays.shortest IS
     'With longest, the lengths that SBP, DBP and PBP draw partitions for. NULL finds them out.';
+COMMENT ON COLUMN reel.disk_arrays.longest IS 'The other end of the range that begins at shortest.';
 
 CREATE TABLE reel.volumes (
     id serial PRIMARY KEY,
@@ -66,9 +76,15 @@ CREATE TABLE reel.volumes (
     UNIQUE (disk_array, disk)
 );
 COMMENT ON TABLE reel.volumes IS 'One preallocated file for each disk. See reel.add_disk.';
+COMMENT ON COLUMN reel.volumes.id IS 'What other tables and disk events call it.';
+COMMENT ON COLUMN reel.volumes.disk_array IS 'The array that it belongs to.';
+COMMENT ON COLUMN reel.volumes.disk IS 'Its number in the array, from 0.';
+COMMENT ON COLUMN reel.volumes.path IS 'The folder of its file, before reel.volume_map is applied.';
 COMMENT ON COLUMN reel.volumes.identity IS 'Also in the label of the file, which must agree.';
-COMMENT ON COLUMN reel.volumes.state IS 'See reel.drain_disk.';
-COMMENT ON COLUMN reel.volumes.problem IS 'Why the streamer has been unable to use it, if it has.';
+COMMENT ON COLUMN reel.volumes.capacity IS 'The bytes that it can hold.';
+COMMENT ON COLUMN reel.volumes.model IS 'What admission takes its reads to cost.';
+COMMENT ON COLUMN reel.volumes.state IS 'active, draining or drained. See reel.drain_disk.';
+COMMENT ON COLUMN reel.volumes.problem IS 'Why the streamer cannot use it. NULL while it can.';
 
 CREATE TRIGGER wake_workers AFTER INSERT OR UPDATE OR DELETE ON reel.volumes
     EXECUTE FUNCTION reel.wake_workers();

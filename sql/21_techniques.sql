@@ -37,6 +37,10 @@ WHERE a.layout = 'clustered'
                               FROM generate_series(1, m.disks / shape.size) AS count
                               WHERE gcd(count, reel.turns(a.technique, a.regions)) = 1);
 COMMENT ON VIEW reel.clusters IS 'The disks that clips go onto. A cluster shares out each unit.';
+COMMENT ON COLUMN reel.clusters.disk_array IS 'The array that the disk belongs to.';
+COMMENT ON COLUMN reel.clusters.cluster IS 'The number of its cluster, from 0.';
+COMMENT ON COLUMN reel.clusters.disk IS 'Its number in the array.';
+COMMENT ON COLUMN reel.clusters.volume IS 'Its id in reel.volumes.';
 
 CREATE FUNCTION reel.cluster_size_for(layout reel.layout, volumes int[]) RETURNS int
     STABLE LANGUAGE sql AS $$

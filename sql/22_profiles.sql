@@ -44,8 +44,17 @@ CREATE TABLE reel.profiles (
 );
 COMMENT ON TABLE reel.profiles IS
     'The forms that clips are converted to, so that they can be joined.';
+COMMENT ON COLUMN reel.profiles.name IS 'What other tables and functions call it.';
+COMMENT ON COLUMN reel.profiles.video_codec IS 'h264, hevc, or none for sound alone.';
+COMMENT ON COLUMN reel.profiles.width IS 'Of the picture, in pixels.';
+COMMENT ON COLUMN reel.profiles.height IS 'Of the picture, in pixels.';
+COMMENT ON COLUMN reel.profiles.frame_rate IS 'Frames a second, as in 25 or 30000/1001.';
 COMMENT ON COLUMN reel.profiles.video_rate IS 'The most bits a second that the picture takes.';
 COMMENT ON COLUMN reel.profiles.keyframe_interval IS 'The longest time between keyframes.';
+COMMENT ON COLUMN reel.profiles.audio_codec IS 'aac, ac3, or none for silence.';
+COMMENT ON COLUMN reel.profiles.audio_channels IS '1, 2 or 6.';
+COMMENT ON COLUMN reel.profiles.sample_rate IS 'Of the sound, in samples a second.';
+COMMENT ON COLUMN reel.profiles.audio_rate IS 'Of the sound, in bits a second.';
 COMMENT ON COLUMN reel.profiles.is_ready_made IS
     'Comes with the extension, and is left out of dumps.';
 

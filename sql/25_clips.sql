@@ -22,9 +22,23 @@ CREATE TABLE reel.clips (
     pinned boolean NOT NULL DEFAULT false
 );
 COMMENT ON TABLE reel.clips IS 'What can be played. Deleting a row frees its space.';
+COMMENT ON COLUMN reel.clips.name IS 'What programs, parts and functions call it.';
+COMMENT ON COLUMN reel.clips.title IS 'For the guide. It comes from the file, or else is the name.';
+COMMENT ON COLUMN reel.clips.length IS 'For how long it plays.';
 COMMENT ON COLUMN reel.clips.rate IS 'The mean, in bits a second. Admission books the peak.';
-COMMENT ON COLUMN reel.clips.video_codec IS 'NULL if there is no picture.';
+COMMENT ON COLUMN reel.clips.size IS 'The bytes of its original rendition.';
+COMMENT ON COLUMN reel.clips.tags IS 'Those given at ingest, then the file''s genres.';
+COMMENT ON COLUMN reel.clips.metadata IS
+    'What ingest learnt of the file, and anything that you add.';
+COMMENT ON COLUMN reel.clips.id IS 'What renditions, jobs, recordings and events call it.';
+COMMENT ON COLUMN reel.clips.ingested_at IS 'When it was made.';
+COMMENT ON COLUMN reel.clips.width IS 'In pixels. NULL if there is no picture.';
+COMMENT ON COLUMN reel.clips.height IS 'In pixels. NULL if there is no picture.';
+COMMENT ON COLUMN reel.clips.frame_rate IS 'Frames a second. NULL if there is no picture.';
+COMMENT ON COLUMN reel.clips.video_codec IS 'Of the picture. NULL if there is none.';
 COMMENT ON COLUMN reel.clips.audio_codec IS 'Of the first sound track; NULL if there is none.';
+COMMENT ON COLUMN reel.clips.audio_channels IS 'Of the first sound track.';
+COMMENT ON COLUMN reel.clips.sample_rate IS 'Of the first sound track, in samples a second.';
 COMMENT ON COLUMN reel.clips.languages IS 'The ISO 639-2 code of each sound track.';
 COMMENT ON COLUMN reel.clips.pinned IS 'It is never evicted, and is staged if it has been.';
 
@@ -62,15 +76,25 @@ CREATE TABLE reel.renditions (
 CREATE INDEX ON reel.renditions (sound_clip) WHERE sound_clip IS NOT NULL;
 CREATE UNIQUE INDEX ON reel.renditions (clip) WHERE is_original;
 COMMENT ON TABLE reel.renditions IS 'A clip as an MPEG transport stream, and its index.';
+COMMENT ON COLUMN reel.renditions.id IS 'What placements and copies call it.';
+COMMENT ON COLUMN reel.renditions.clip IS 'The id of its clip.';
+COMMENT ON COLUMN reel.renditions.size IS 'In bytes.';
+COMMENT ON COLUMN reel.renditions.peak_rate IS 'Of its busiest round, in bits a second.';
+COMMENT ON COLUMN reel.renditions.index IS
+    'Internal: Its times and keyframes. See storage/media/index_format.h.';
 COMMENT ON COLUMN reel.renditions.is_original IS
     'Made by ingest. It is what plays when the clip does.';
 COMMENT ON COLUMN reel.renditions.signature IS
     'Renditions with equal signatures can be spliced. One with none cannot.';
+COMMENT ON COLUMN reel.renditions.profile IS 'The profile that it was converted to, if any.';
+COMMENT ON COLUMN reel.renditions.picture_keyframes IS
+    'The keyframes of the original that a dub or a retiming holds. NULL is all.';
 COMMENT ON COLUMN reel.renditions.sound_clip IS
-    'Where a dub''s sound came from. Deleting either of its clips deletes a dub.';
+    'The id of the clip that gives a dub its sound. Deleting either clip deletes a dub.';
+COMMENT ON COLUMN reel.renditions.sound_keyframes IS
+    'The keyframes of that clip''s original which give the sound.';
 COMMENT ON COLUMN reel.renditions.speed IS
     'A slow or fast one is the picture_keyframes of the original, retimed. It has no profile.';
-COMMENT ON COLUMN reel.renditions.peak_rate IS 'Of its busiest round, in bits a second.';
 
 CREATE TABLE reel.placements (
     id bigserial PRIMARY KEY,
@@ -97,25 +121,35 @@ CREATE TABLE reel.placements (
 CREATE INDEX ON reel.placements (rendition);
 COMMENT ON TABLE reel.placements IS
     'A rendition cut into units and laid out on volumes.';
+COMMENT ON COLUMN reel.placements.id IS 'What extents and other tables call it.';
+COMMENT ON COLUMN reel.placements.rendition IS 'The id of the rendition that it holds.';
+COMMENT ON COLUMN reel.placements.layout IS 'How it is spread over its volumes.';
 COMMENT ON COLUMN reel.placements.volumes IS
-    'In order of rotation, cluster after cluster. Columns go round the clusters.';
-COMMENT ON COLUMN reel.placements.turns IS 'The columns after which the order of regions repeats.';
-COMMENT ON COLUMN reel.placements.first_turn IS 'Where in that order column zero lies.';
+    'Their ids, in order of rotation, cluster after cluster. Columns go round the clusters.';
 COMMENT ON COLUMN reel.placements.columns IS
     'Unit u is in column u modulo this. It equals unit_count in a conventional placement.';
 COMMENT ON COLUMN reel.placements.stride IS 'The rounds for which one unit plays.';
+COMMENT ON COLUMN reel.placements.unit_count IS 'The units that it is cut into.';
 COMMENT ON COLUMN reel.placements.largest_read IS 'The most bytes of one unit on one disk.';
-COMMENT ON COLUMN reel.placements.unit_memory IS 'The bytes of pool that the largest unit takes.';
+COMMENT ON COLUMN reel.placements.unit_memory IS
+    'Internal: The bytes of pool that the largest unit takes.';
 COMMENT ON COLUMN reel.placements.read_ahead_memory IS
-    'The pool that smoothing makes a stream take beyond two of the largest unit.';
+    'Internal: The pool that smoothing takes beyond two of the largest unit.';
 COMMENT ON COLUMN reel.placements.read_ahead_units IS
-    'The most earlier units that a stream must read to begin in mid-clip.';
-COMMENT ON COLUMN reel.placements.hls_rounds IS 'How long a showing keeps a unit for HLS viewers.';
-COMMENT ON COLUMN reel.placements.units IS 'The end and the checksum of each unit.';
+    'Internal: The most earlier units that a stream must read to begin in mid-clip.';
+COMMENT ON COLUMN reel.placements.hls_rounds IS
+    'Internal: How long a showing keeps a unit for HLS viewers.';
+COMMENT ON COLUMN reel.placements.units IS 'Internal: The end and the checksum of each unit.';
+COMMENT ON COLUMN reel.placements.cluster_size IS 'The disks that each unit is split over.';
+COMMENT ON COLUMN reel.placements.regions IS
+    'The regions of each volume that its columns go round.';
+COMMENT ON COLUMN reel.placements.turns IS
+    'Internal: The columns after which the order of regions repeats.';
+COMMENT ON COLUMN reel.placements.first_turn IS 'Internal: Where in that order column zero lies.';
 COMMENT ON COLUMN reel.placements.breaks_rotation IS
-    'Each row of the matrix begins out of turn, so a lane must book every disk in every round.';
+    'Internal: Each row of the matrix begins out of turn, so a lane books every disk.';
 COMMENT ON COLUMN reel.placements.is_whole IS
-    'False while its bytes are coming from a jukebox, and once it is in reel.repairs.';
+    'False while its bytes are coming from a jukebox, and once it is to be repaired.';
 
 -- Rows are never updated. extension/space.c finds free space from every version of them.
 CREATE TABLE reel.extents (
@@ -131,9 +165,16 @@ CREATE TABLE reel.extents (
 CREATE INDEX ON reel.extents (recording) WHERE recording IS NOT NULL;
 COMMENT ON TABLE reel.extents IS
     'The ranges of volumes that placements and recordings take. The rest is free.';
-COMMENT ON COLUMN reel.extents.is_spare IS 'It is empty, and kept for the clip of a recording.';
+COMMENT ON COLUMN reel.extents.volume IS 'The id of its volume.';
+COMMENT ON COLUMN reel.extents.start_byte IS 'Where it begins, after the volume''s label.';
+COMMENT ON COLUMN reel.extents.size IS 'In bytes.';
+COMMENT ON COLUMN reel.extents.placement IS
+    'The id of the placement that takes it, unless a recording does.';
 COMMENT ON COLUMN reel.extents.strip_offset IS
     'Where it begins among the bytes that the placement has on this volume.';
+COMMENT ON COLUMN reel.extents.recording IS
+    'The id of the recording that takes it, unless a placement does.';
+COMMENT ON COLUMN reel.extents.is_spare IS 'It is empty, and kept for the clip of a recording.';
 
 -- Truncated extents would look free before the commit, and be written over before a rollback.
 -- Nor would the streamer hear of truncated bookings.

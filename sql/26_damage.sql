@@ -51,6 +51,12 @@ JOIN reel.placements AS p ON p.id = f.placement
 JOIN reel.renditions AS r ON r.id = p.rendition
 JOIN reel.clips AS c ON c.id = r.clip;
 COMMENT ON VIEW reel.damage IS 'The clips that have damaged units, or lie on a failed disk.';
+COMMENT ON COLUMN reel.damage.clip IS 'The clip that cannot be read from end to end.';
+COMMENT ON COLUMN reel.damage.profile IS 'That of the faulty rendition, if it has one.';
+COMMENT ON COLUMN reel.damage.placement IS 'The id of the faulty placement.';
+COMMENT ON COLUMN reel.damage.problem IS 'What is wrong with it.';
+COMMENT ON COLUMN reel.damage.is_being_repaired IS
+    'Another placement is to take its place, or has.';
 
 -- A cut may well miss the damaged units, but hardly a whole disk.
 CREATE FUNCTION reel.fault_in(placements bigint[], in_cuts boolean) RETURNS text

@@ -12,6 +12,14 @@ CREATE TYPE reel.part AS (
 );
 COMMENT ON TYPE reel.part IS
     'A cut of a clip; a NULL stop is its end. In a dub, another cut gives the sound.';
+COMMENT ON COLUMN reel.part.clip IS
+    'The name of the clip that gives the picture, and unless it is a dub the sound.';
+COMMENT ON COLUMN reel.part.start IS 'Where in the clip it begins.';
+COMMENT ON COLUMN reel.part.stop IS 'Where in the clip it ends. NULL is the end.';
+COMMENT ON COLUMN reel.part.sound_clip IS
+    'The name of the clip that gives a dub its sound. Otherwise NULL.';
+COMMENT ON COLUMN reel.part.sound_start IS 'Where in that clip the sound begins.';
+COMMENT ON COLUMN reel.part.sound_stop IS 'Where in that clip the sound ends. NULL is the end.';
 
 CREATE TYPE reel.span AS (number int, start interval, stop interval);
 COMMENT ON TYPE reel.span IS 'The times of a numbered part; a NULL stop is the end.';

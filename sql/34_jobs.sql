@@ -29,11 +29,28 @@ CREATE INDEX ON reel.jobs (clip);
 CREATE INDEX ON reel.jobs (sound_clip) WHERE sound_clip IS NOT NULL;
 CREATE INDEX ON reel.jobs (ended_at);
 COMMENT ON TABLE reel.jobs IS 'Work for the converter. A row stays for a week after it has ended.';
+COMMENT ON COLUMN reel.jobs.id IS 'What reel.cancel_job, reel.retry_job and events call it.';
+COMMENT ON COLUMN reel.jobs.status IS 'queued, running, finished, failed or cancelled.';
+COMMENT ON COLUMN reel.jobs.reason IS 'Why it failed or was cancelled.';
 COMMENT ON COLUMN reel.jobs.path IS 'The file of an ingest. NULL in an order for a rendition.';
-COMMENT ON COLUMN reel.jobs.clip IS 'What an order is to convert, or what an ingest has made.';
-COMMENT ON COLUMN reel.jobs.profile IS 'An order with none is for a slow and a fast rendition.';
-COMMENT ON COLUMN reel.jobs.recording IS 'The live recording that it is to make a clip of.';
-COMMENT ON COLUMN reel.jobs.requested_by IS 'The role with whose privileges an ingest runs.';
+COMMENT ON COLUMN reel.jobs.name IS 'For the clip that an ingest or a recording makes.';
+COMMENT ON COLUMN reel.jobs.disk_array IS 'Where an ingest is to put its clip.';
+COMMENT ON COLUMN reel.jobs.tags IS 'For the clip that it makes.';
+COMMENT ON COLUMN reel.jobs.clip IS
+    'The id of the clip that an order is to convert, or that an ingest has made.';
+COMMENT ON COLUMN reel.jobs.profile IS
+    'What to convert to. An order with none is for a slow and a fast rendition.';
+COMMENT ON COLUMN reel.jobs.picture_keyframes IS 'Of an order, as in reel.renditions.';
+COMMENT ON COLUMN reel.jobs.sound_clip IS 'Of an order, as in reel.renditions.';
+COMMENT ON COLUMN reel.jobs.sound_keyframes IS 'Of an order, as in reel.renditions.';
+COMMENT ON COLUMN reel.jobs.attempts IS
+    'How often it has begun since it was queued. It fails after five.';
+COMMENT ON COLUMN reel.jobs.requested_by IS
+    'The role that queued it, with whose privileges an ingest runs.';
+COMMENT ON COLUMN reel.jobs.requested_at IS 'When it was first queued.';
+COMMENT ON COLUMN reel.jobs.ended_at IS 'NULL while it is queued or running.';
+COMMENT ON COLUMN reel.jobs.recording IS
+    'The id of the live recording that it is to make a clip of.';
 
 CREATE FUNCTION reel.protect_job() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
@@ -207,6 +224,13 @@ FULL JOIN reel.task_status() AS t ON t.job = j.id
 LEFT JOIN reel.clips AS c ON c.id = j.clip;
 COMMENT ON VIEW reel.progress IS
     'Jobs that are waiting, and every ingest, conversion and export that is under way.';
-COMMENT ON COLUMN reel.progress.job IS 'NULL in the foreground, where pg_cancel_backend stops it.';
+COMMENT ON COLUMN reel.progress.job IS
+    'The id of its job. NULL in the foreground, where pg_cancel_backend stops it.';
+COMMENT ON COLUMN reel.progress.pid IS 'Of the process that does it. NULL while it waits.';
+COMMENT ON COLUMN reel.progress.task IS 'ingest, rendition, recording, presentation or export.';
+COMMENT ON COLUMN reel.progress.clip IS 'The clip that it makes or reads.';
+COMMENT ON COLUMN reel.progress.profile IS 'What it converts to.';
 COMMENT ON COLUMN reel.progress.stage IS 'queued, running, reading, converting or placing.';
-COMMENT ON COLUMN reel.progress.percent IS 'Of the stage.';
+COMMENT ON COLUMN reel.progress.bytes_done IS 'So far in this stage.';
+COMMENT ON COLUMN reel.progress.bytes_total IS 'Of this stage.';
+COMMENT ON COLUMN reel.progress.percent IS 'How much of this stage is done.';

@@ -26,6 +26,12 @@ CREATE VIEW reel.retimed_clips AS
 SELECT c.name AS clip, t.end_keyframe, t.reaches, t.slow, t.fast
 FROM reel.retimed_pairs AS t JOIN reel.clips AS c ON c.id = t.clip;
 COMMENT ON VIEW reel.retimed_clips IS 'The longest slow and fast renditions that each clip has.';
+COMMENT ON COLUMN reel.retimed_clips.clip IS 'The clip that has them.';
+COMMENT ON COLUMN reel.retimed_clips.end_keyframe IS
+    'Where both end. Up to it, their keyframes are those of the original, one for one.';
+COMMENT ON COLUMN reel.retimed_clips.reaches IS 'How much of the clip they hold, at normal speed.';
+COMMENT ON COLUMN reel.retimed_clips.slow IS 'The id of the slow rendition.';
+COMMENT ON COLUMN reel.retimed_clips.fast IS 'The id of the fast rendition.';
 
 CREATE FUNCTION reel.is_retimed(clip bigint, end_keyframe int) RETURNS boolean STABLE LANGUAGE sql
     RETURN EXISTS (SELECT FROM reel.retimed_pairs AS t

@@ -132,8 +132,17 @@ CREATE INDEX ON reel.reservations USING gist (rounds)
     WHERE booking IS NOT NULL AND (demand).resources[1] > 0;
 COMMENT ON TABLE reel.reservations IS
     'What each lane, airing, channel and jukebox takes of disks, memory and the network.';
+COMMENT ON COLUMN reel.reservations.booking IS
+    'The id of the lane, shared read, channel or recording that it is for, if any.';
+COMMENT ON COLUMN reel.reservations.airing IS
+    'The id of the airing of a program that it is for, if any.';
+COMMENT ON COLUMN reel.reservations.jukebox IS 'The id of the jukebox whose share it is, if any.';
+COMMENT ON COLUMN reel.reservations.demand IS
+    'Internal: The rounds in which it uses a resource, and how much.';
+COMMENT ON COLUMN reel.reservations.rounds IS
+    'From its first round to its last. They count seconds from the Unix epoch.';
 COMMENT ON COLUMN reel.reservations.is_tallied IS
-    'False for those of programs, channels and jukeboxes, which admission reads one by one.';
+    'Internal: False for programs, channels and jukeboxes, which admission reads one by one.';
 
 CREATE TABLE reel.ledger_lock (turn bigint NOT NULL);
 INSERT INTO reel.ledger_lock VALUES (0);

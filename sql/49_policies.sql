@@ -8,6 +8,8 @@ CREATE TABLE reel.popularities (
 );
 COMMENT ON TABLE reel.popularities IS
     'How often clips are asked for, on any scale. PBP takes these instead of past requests.';
+COMMENT ON COLUMN reel.popularities.clip IS 'The clip that is asked for.';
+COMMENT ON COLUMN reel.popularities.popularity IS 'How often, in proportion to the others.';
 
 CREATE TABLE reel.partitionings (
     disk_array text PRIMARY KEY REFERENCES reel.disk_arrays ON UPDATE CASCADE ON DELETE CASCADE,

@@ -26,12 +26,36 @@ CREATE TABLE reel.requests (
     token uuid UNIQUE
 );
 COMMENT ON TABLE reel.requests IS 'Every call of reel.request, and what became of it.';
+COMMENT ON COLUMN reel.requests.id IS 'What reel.cancel and events call it.';
+COMMENT ON COLUMN reel.requests.status IS
+    'pending, accepted, playing, finished, rejected, cancelled or failed.';
+COMMENT ON COLUMN reel.requests.reason IS 'Why it is pending, was rejected, or ended as it did.';
+COMMENT ON COLUMN reel.requests.starts_at IS
+    'The start that was promised. NULL unless it was accepted.';
+COMMENT ON COLUMN reel.requests.url IS
+    'Where to watch it as MPEG-TS. Anyone who has the address can.';
+COMMENT ON COLUMN reel.requests.hls_url IS 'Where to watch it as HLS.';
 COMMENT ON COLUMN reel.requests.late_units IS 'Units that missed their time: broken promises.';
-COMMENT ON COLUMN reel.requests.clip IS 'NULL for a presentation, which has parts instead.';
+COMMENT ON COLUMN reel.requests.clip IS
+    'The clip that was asked for. NULL for a presentation, which has parts instead.';
+COMMENT ON COLUMN reel.requests.parts IS 'The presentation that was asked for.';
+COMMENT ON COLUMN reel.requests.profile IS
+    'The profile that the presentation was asked for in, if any.';
 COMMENT ON COLUMN reel.requests.length IS 'For how long it plays. NULL while it is pending.';
+COMMENT ON COLUMN reel.requests.start_at IS
+    'The start that was asked for. NULL is as soon as possible.';
+COMMENT ON COLUMN reel.requests.deadline IS 'The latest start that would do.';
+COMMENT ON COLUMN reel.requests.grace_time IS 'How long it waits for its viewer.';
+COMMENT ON COLUMN reel.requests.pause_budget IS
+    'For how long it may pause in all. NULL is a tenth of its length.';
 COMMENT ON COLUMN reel.requests.join_by IS 'A viewer who comes by then sees the first frame.';
 COMMENT ON COLUMN reel.requests.earliest_start IS
     'Of a rejected request: the first start that would work, if there is one within a day.';
+COMMENT ON COLUMN reel.requests.requested_by IS 'The role that owns it.';
+COMMENT ON COLUMN reel.requests.requested_at IS 'When it was made.';
+COMMENT ON COLUMN reel.requests.claim IS
+    'Internal: What it asks of its array, for the admission policy.';
+COMMENT ON COLUMN reel.requests.token IS 'The secret in its addresses.';
 
 ALTER TABLE reel.bookings ADD FOREIGN KEY (request) REFERENCES reel.requests ON DELETE CASCADE;
 

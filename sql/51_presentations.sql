@@ -50,6 +50,9 @@ COMMENT ON FUNCTION reel.settle_presentation IS
 CREATE TYPE reel.delivery AS (file text, path text, due interval);
 COMMENT ON TYPE reel.delivery IS
     'An archived file, the new file to fetch it into, and how long after the start it is due.';
+COMMENT ON COLUMN reel.delivery.file IS 'Its name in reel.files.';
+COMMENT ON COLUMN reel.delivery.path IS 'The new file on the server.';
+COMMENT ON COLUMN reel.delivery.due IS 'How long after the request''s start it must be there.';
 
 CREATE FUNCTION reel.request(parts reel.part[], start_at timestamptz DEFAULT NULL,
                              deadline timestamptz DEFAULT NULL,

@@ -6,7 +6,9 @@ CREATE TABLE reel.quotas (
     requests int CHECK (requests >= 0)
 );
 COMMENT ON TABLE reel.quotas IS 'The roles for which reel.request_quota does not hold.';
-COMMENT ON COLUMN reel.quotas.requests IS 'Pending, accepted or playing at once. NULL is no limit.';
+COMMENT ON COLUMN reel.quotas.role IS 'The role itself, and not its members.';
+COMMENT ON COLUMN reel.quotas.requests IS
+    'How many may be pending, accepted or playing at once. NULL is no limit.';
 
 CREATE INDEX ON reel.requests (requested_by) WHERE status IN ('pending', 'accepted', 'playing');
 

@@ -336,4 +336,9 @@ LEFT JOIN reel.legs AS l
 LEFT JOIN reel.shared_reads AS s ON s.id = l.shared_read
 ORDER BY b.request, l.number DESC;
 COMMENT ON VIEW reel.shares IS 'Who shares which read now. A stranded request has none.';
+COMMENT ON COLUMN reel.shares.shared_read IS
+    'The id of the read that feeds it now. NULL if it is stranded.';
+COMMENT ON COLUMN reel.shares.clip IS 'The clip that it plays.';
+COMMENT ON COLUMN reel.shares.speed IS 'At which its viewer sees the clip now.';
+COMMENT ON COLUMN reel.shares.request IS 'The id of the request.';
 COMMENT ON COLUMN reel.shares.behind IS 'How long after the read a viewer who is on time follows.';

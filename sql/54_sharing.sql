@@ -13,6 +13,21 @@ CREATE TABLE reel.sharing_terms (
 );
 COMMENT ON TABLE reel.sharing_terms IS
     'How the requests for a clip, or else for the clips of an array, share reads. See reel.share.';
+COMMENT ON COLUMN reel.sharing_terms.clip IS
+    'The clip that they are for, unless they are for an array.';
+COMMENT ON COLUMN reel.sharing_terms.disk_array IS
+    'The array whose clips they are for, unless they are for one clip.';
+COMMENT ON COLUMN reel.sharing_terms.batch_delay IS
+    'How long a request may be kept waiting for others to start with.';
+COMMENT ON COLUMN reel.sharing_terms.batch_size IS
+    'The waiting requests that start a batch. NULL goes by batch_delay alone.';
+COMMENT ON COLUMN reel.sharing_terms.bridge IS
+    'How long after a read has begun a request may still join it, from memory.';
+COMMENT ON COLUMN reel.sharing_terms.leeway IS
+    'How far a viewer may fall behind before it needs a lane of its own.';
+COMMENT ON COLUMN reel.sharing_terms.merge_policy IS 'none, odd_even, simple, greedy or auto.';
+COMMENT ON COLUMN reel.sharing_terms.merge_limit IS
+    'How far into the clip streams may merge. NULL is all of it.';
 
 CREATE FUNCTION reel.require_span(name text, span interval, shortest interval, longest interval)
     RETURNS void LANGUAGE plpgsql AS $$

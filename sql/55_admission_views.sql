@@ -11,6 +11,13 @@ SELECT id AS request, (claim).disk_array, requested_at, status,
 FROM reel.requests WHERE (claim).disk_array IS NOT NULL AND status <> 'cancelled';
 COMMENT ON VIEW reel.admission_history IS
     'Past requests as the simulator takes them. Their rate is disk time, in nanoseconds a round.';
+COMMENT ON COLUMN reel.admission_history.request IS 'The id of the request.';
+COMMENT ON COLUMN reel.admission_history.disk_array IS 'The array that it reads most.';
+COMMENT ON COLUMN reel.admission_history.requested_at IS 'When it was made.';
+COMMENT ON COLUMN reel.admission_history.status IS 'What has become of it.';
+COMMENT ON COLUMN reel.admission_history.arrival IS 'The request, for reel.simulate_admission.';
+COMMENT ON COLUMN reel.admission_history.held IS
+    'For how long it keeps others out, for the argument of that name.';
 
 CREATE FUNCTION reel.partitions_at(instant timestamptz)
     RETURNS TABLE (disk_array text, policy text, partition int, at_least interval,
@@ -35,6 +42,15 @@ COMMENT ON FUNCTION reel.partitions_at IS 'reel.partitions, with what is booked 
 CREATE VIEW reel.partitions AS SELECT * FROM reel.partitions_at(reel.clock());
 COMMENT ON VIEW reel.partitions IS
     'How each array divides its disk time in a round among lengths, and what is booked of each.';
+COMMENT ON COLUMN reel.partitions.disk_array IS 'The array whose disk time is divided.';
+COMMENT ON COLUMN reel.partitions.policy IS 'Its admission policy.';
+COMMENT ON COLUMN reel.partitions.partition IS 'Its number, from 0 for the shortest lengths.';
+COMMENT ON COLUMN reel.partitions.at_least IS
+    'The shortest length that it is for. NULL is no limit.';
+COMMENT ON COLUMN reel.partitions.shorter_than IS
+    'The length at which the next partition begins. NULL is no limit.';
+COMMENT ON COLUMN reel.partitions.bookable IS 'Its disk time in a round, summed over the disks.';
+COMMENT ON COLUMN reel.partitions.booked IS 'What requests hold of that now.';
 
 CREATE FUNCTION reel.replay_admission(policy text, disk_array text DEFAULT 'main',
                                       since timestamptz DEFAULT NULL,

@@ -29,15 +29,30 @@ CREATE TABLE reel.recordings (
 );
 CREATE INDEX ON reel.recordings (clip);
 COMMENT ON TABLE reel.recordings IS 'Every call of reel.record, and what became of it.';
-COMMENT ON COLUMN reel.recordings.name IS 'For the clip.';
+COMMENT ON COLUMN reel.recordings.id IS 'What reel.stop_recording and events call it.';
+COMMENT ON COLUMN reel.recordings.name IS 'For the clip that it becomes.';
+COMMENT ON COLUMN reel.recordings.status IS
+    'accepted, recording, converting, finished, rejected, cancelled or failed.';
+COMMENT ON COLUMN reel.recordings.reason IS 'Why it was rejected, or ended as it did.';
 COMMENT ON COLUMN reel.recordings.source IS 'Where the source is to send its MPEG-TS.';
 COMMENT ON COLUMN reel.recordings.url IS 'Where it can be watched while it records.';
+COMMENT ON COLUMN reel.recordings.starts_at IS 'When it begins to take packets.';
+COMMENT ON COLUMN reel.recordings.ends_at IS 'When it ends at the latest.';
+COMMENT ON COLUMN reel.recordings.rate IS 'The most bits a second that the source may send.';
 COMMENT ON COLUMN reel.recordings.size IS 'The bytes that are on the disks, a few seconds ago.';
 COMMENT ON COLUMN reel.recordings.lost_bytes IS 'Packets that came, and could not be saved.';
 COMMENT ON COLUMN reel.recordings.overruns IS 'Rounds in which the source found no room.';
 COMMENT ON COLUMN reel.recordings.late_units IS 'Blocks whose write was late, or failed.';
+COMMENT ON COLUMN reel.recordings.clip IS 'The id of the clip that it has become.';
 COMMENT ON COLUMN reel.recordings.patience IS 'It ends once no packet has come for this long.';
+COMMENT ON COLUMN reel.recordings.profile IS 'What its clip is converted to, if anything.';
+COMMENT ON COLUMN reel.recordings.tags IS 'For its clip.';
+COMMENT ON COLUMN reel.recordings.stopped_at IS 'When reel.stop_recording was called.';
 COMMENT ON COLUMN reel.recordings.ended_at IS 'When the streamer let go of it.';
+COMMENT ON COLUMN reel.recordings.requested_by IS 'The role that owns it.';
+COMMENT ON COLUMN reel.recordings.requested_at IS 'When it was booked.';
+COMMENT ON COLUMN reel.recordings.token IS 'The secret in its url.';
+COMMENT ON COLUMN reel.recordings.upload_token IS 'The secret in its source, if that is HTTP.';
 
 -- storage/disk/capture.h explains the columns. The checks are what that code relies on.
 CREATE TABLE reel.captures (

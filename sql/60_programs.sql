@@ -22,14 +22,27 @@ CREATE TABLE reel.programs (
 );
 CREATE INDEX ON reel.programs (clip);
 COMMENT ON TABLE reel.programs IS 'Clips to show again and again. reel.schedule puts them on air.';
+COMMENT ON COLUMN reel.programs.name IS 'What views and functions call it.';
+COMMENT ON COLUMN reel.programs.clip IS 'The clip that it shows.';
+COMMENT ON COLUMN reel.programs.period IS
+    'From the start of one showing to the start of the next, in whole seconds.';
 COMMENT ON COLUMN reel.programs.tolerance IS 'How far the planner may move the period, either way.';
 COMMENT ON COLUMN reel.programs.priority IS 'Of programs scheduled together, higher ones go first.';
-COMMENT ON COLUMN reel.programs.weekdays IS 'From 1, Monday, to 7. NULL is every day.';
+COMMENT ON COLUMN reel.programs.first_date IS
+    'The first local date with showings. NULL is no limit.';
+COMMENT ON COLUMN reel.programs.last_date IS 'The last local date with showings. NULL is no limit.';
+COMMENT ON COLUMN reel.programs.weekdays IS
+    'The days with showings, from 1, Monday, to 7. NULL is every day.';
 COMMENT ON COLUMN reel.programs.daily_start IS 'The local time of each day''s first showing.';
 COMMENT ON COLUMN reel.programs.daily_end IS
     'No showing starts from then on. If it is not after daily_start, it is on the next day.';
-COMMENT ON COLUMN reel.programs.hls IS 'Without HLS, a showing books far less memory.';
+COMMENT ON COLUMN reel.programs.time_zone IS 'That of its dates, weekdays and hours.';
+COMMENT ON COLUMN reel.programs.hls IS
+    'Whether it is served as HLS too. Without that, a showing books far less memory.';
 COMMENT ON COLUMN reel.programs.destination IS 'A udp:// or rtp:// address to send showings to.';
+COMMENT ON COLUMN reel.programs.description IS 'For the guide.';
+COMMENT ON COLUMN reel.programs.rating IS 'For the guide.';
+COMMENT ON COLUMN reel.programs.id IS 'What its addresses and events call it.';
 COMMENT ON COLUMN reel.programs.private IS 'Only an address from reel.sign opens it.';
 
 CREATE TYPE reel.terms AS (

@@ -25,6 +25,14 @@ CREATE TYPE reel.showing AS (
     channel_number int
 );
 COMMENT ON TYPE reel.showing IS 'One showing of a program.';
+COMMENT ON COLUMN reel.showing.program IS 'The program that it belongs to.';
+COMMENT ON COLUMN reel.showing.clip IS 'The clip that it shows.';
+COMMENT ON COLUMN reel.showing.starts_at IS 'When its first frame plays.';
+COMMENT ON COLUMN reel.showing.ends_at IS 'When its last frame has played.';
+COMMENT ON COLUMN reel.showing.url IS 'Where to watch it as MPEG-TS.';
+COMMENT ON COLUMN reel.showing.hls_url IS 'Where to watch it as HLS. NULL if the program has none.';
+COMMENT ON COLUMN reel.showing.channel_number IS
+    'Which of its program''s channels carries it, from 0.';
 
 CREATE FUNCTION reel.showings_of(airing reel.airings, since bigint, until bigint)
     RETURNS SETOF reel.showing STABLE LANGUAGE sql AS $$
@@ -80,3 +88,14 @@ JOIN reel.placements AS p ON p.id = a.placement
 WHERE a.is_current;
 COMMENT ON VIEW reel.on_air IS
     'Scheduled programs, with lasting addresses that lead to the newest showing or the next.';
+COMMENT ON COLUMN reel.on_air.program IS 'The program that is on air.';
+COMMENT ON COLUMN reel.on_air.clip IS 'The clip that it shows now.';
+COMMENT ON COLUMN reel.on_air.period IS 'As the planner chose it, within the tolerance.';
+COMMENT ON COLUMN reel.on_air.next_start IS 'Of its next showing.';
+COMMENT ON COLUMN reel.on_air.url IS 'Where to watch it as MPEG-TS.';
+COMMENT ON COLUMN reel.on_air.hls_url IS 'Where to watch it as HLS. NULL if the program has none.';
+COMMENT ON COLUMN reel.on_air.channel_count IS
+    'The channels on which its overlapping showings take turns.';
+COMMENT ON COLUMN reel.on_air.layout IS 'That of the placement which it is read from.';
+COMMENT ON COLUMN reel.on_air.arrangement IS 'matrix if one read feeds all its running showings.';
+COMMENT ON COLUMN reel.on_air.disks IS 'How many it is read from.';

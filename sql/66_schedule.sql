@@ -15,6 +15,8 @@ SELECT g.name AS program, w.reason
 FROM reel.waiting_list AS w JOIN reel.programs AS g ON g.id = w.program;
 COMMENT ON VIEW reel.waiting_programs IS
     'Programs that the last reel.schedule left out. The mover tries them again as it moves clips.';
+COMMENT ON COLUMN reel.waiting_programs.program IS 'The program that was left out.';
+COMMENT ON COLUMN reel.waiting_programs.reason IS 'What it lacks.';
 
 -- A change takes effect when the next showing would have started, or the last one ends if that is
 -- sooner. With the period unchanged, the times stay as they are.
@@ -126,6 +128,13 @@ CREATE TYPE reel.schedule_row AS (
     next_start timestamptz
 );
 COMMENT ON TYPE reel.schedule_row IS 'What reel.schedule says of a program.';
+COMMENT ON COLUMN reel.schedule_row.program IS 'The program that the row is about.';
+COMMENT ON COLUMN reel.schedule_row.scheduled IS
+    'Whether it is on air as its row in reel.programs asks.';
+COMMENT ON COLUMN reel.schedule_row.reason IS 'Why it is not.';
+COMMENT ON COLUMN reel.schedule_row.change IS 'What this call did: added, changed or none.';
+COMMENT ON COLUMN reel.schedule_row.period IS 'As it is on air.';
+COMMENT ON COLUMN reel.schedule_row.next_start IS 'Of its next showing.';
 
 CREATE FUNCTION reel.apply_schedule() RETURNS reel.schedule_row[] LANGUAGE plpgsql AS $$
 DECLARE

@@ -11,8 +11,13 @@ CREATE TABLE reel.channels (
 );
 COMMENT ON TABLE reel.channels IS
     'Streams that never end. One is on air from the commit of its row.';
+COMMENT ON COLUMN reel.channels.name IS 'What its items and the guide call it.';
+COMMENT ON COLUMN reel.channels.profile IS 'The form that all it plays is converted to.';
 COMMENT ON COLUMN reel.channels.filler IS 'Looped between items. NULL is black and silence.';
+COMMENT ON COLUMN reel.channels.hls IS
+    'Whether it is served as HLS too. Without that, it books far less memory.';
 COMMENT ON COLUMN reel.channels.destination IS 'A udp:// or rtp:// address to send it to.';
+COMMENT ON COLUMN reel.channels.id IS 'What its addresses and events call it.';
 
 ALTER TABLE reel.bookings
     ADD FOREIGN KEY (channel) REFERENCES reel.channels (id) ON DELETE CASCADE;
@@ -32,8 +37,16 @@ CREATE TABLE reel.channel_items (
 CREATE INDEX ON reel.channel_items (channel, starts_at);
 COMMENT ON TABLE reel.channel_items IS
     'Playlists with their times. An edit takes effect at commit.';
+COMMENT ON COLUMN reel.channel_items.channel IS 'The channel that plays it.';
+COMMENT ON COLUMN reel.channel_items.starts_at IS 'When it begins.';
+COMMENT ON COLUMN reel.channel_items.parts IS 'What it plays, in order.';
+COMMENT ON COLUMN reel.channel_items.looped IS 'Whether it begins again each time that it ends.';
 COMMENT ON COLUMN reel.channel_items.until IS 'When it is cut off, if it has not ended by then.';
-COMMENT ON COLUMN reel.channel_items.during IS 'Worked out from the other columns.';
+COMMENT ON COLUMN reel.channel_items.title IS 'For the guide. NULL is that of its first clip.';
+COMMENT ON COLUMN reel.channel_items.description IS 'For the guide.';
+COMMENT ON COLUMN reel.channel_items.rating IS 'For the guide.';
+COMMENT ON COLUMN reel.channel_items.during IS 'When it is on, worked out from the other columns.';
+COMMENT ON COLUMN reel.channel_items.id IS 'What reel.as_run and events call it.';
 
 CREATE TABLE reel.as_run (
     channel text,
@@ -45,15 +58,23 @@ CREATE TABLE reel.as_run (
     PRIMARY KEY (channel_id, started_at)
 );
 COMMENT ON TABLE reel.as_run IS 'The parts that channels really played. Between them was black.';
+COMMENT ON COLUMN reel.as_run.channel IS 'The name that the channel had then.';
+COMMENT ON COLUMN reel.as_run.started_at IS 'When the part began.';
 COMMENT ON COLUMN reel.as_run.ended_at IS
     'NULL while it plays, or if the streamer stopped meanwhile.';
-COMMENT ON COLUMN reel.as_run.item IS 'NULL for filler.';
+COMMENT ON COLUMN reel.as_run.clip IS 'The name that its clip had then.';
+COMMENT ON COLUMN reel.as_run.item IS 'The id of its item. NULL for filler.';
+COMMENT ON COLUMN reel.as_run.channel_id IS 'The id of the channel.';
 
 CREATE VIEW reel.channel_addresses AS
 SELECT name AS channel, reel.base_url() || '/channels/' || id || '.ts' AS url,
        CASE WHEN hls THEN reel.base_url() || '/channels/' || id || '.m3u8' END AS hls_url
 FROM reel.channels;
 COMMENT ON VIEW reel.channel_addresses IS 'Where to watch each channel, for as long as it exists.';
+COMMENT ON COLUMN reel.channel_addresses.channel IS 'The channel that they lead to.';
+COMMENT ON COLUMN reel.channel_addresses.url IS 'Where to watch it as MPEG-TS.';
+COMMENT ON COLUMN reel.channel_addresses.hls_url IS
+    'Where to watch it as HLS. NULL if the channel has none.';
 
 -- A segment ends at the first keyframe after 1.8 s, and takes on a remainder of under 1 s.
 CREATE FUNCTION reel.longest_segment(profile text) RETURNS interval STABLE STRICT LANGUAGE sql

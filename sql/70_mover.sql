@@ -81,6 +81,17 @@ WHERE NOT g.suits_array OR p.columns <> goal.columns
        AND (p.breaks_rotation OR NOT g.may_be_matrix));
 COMMENT ON VIEW reel.moves IS
     'What the mover has yet to lay out again, for a program or for requests.';
+COMMENT ON COLUMN reel.moves.clip IS 'The clip that is to move.';
+COMMENT ON COLUMN reel.moves.airing IS
+    'The id of the airing of a program that it moves for. NULL if it is for requests.';
+COMMENT ON COLUMN reel.moves.placement IS 'The id of the placement that it has now.';
+COMMENT ON COLUMN reel.moves.rendition IS 'The id of the rendition that is to move.';
+COMMENT ON COLUMN reel.moves.layout IS 'That of the new placement.';
+COMMENT ON COLUMN reel.moves.columns IS
+    'Those of the new placement''s matrix. NULL if it is to be conventional.';
+COMMENT ON COLUMN reel.moves.stride IS 'The rounds for which a unit of the new placement plays.';
+COMMENT ON COLUMN reel.moves.deferred_because IS 'Why the last attempt came to nothing.';
+COMMENT ON COLUMN reel.moves.retry_at IS 'When the mover tries again.';
 
 CREATE FUNCTION reel.defer_move(rendition bigint, reason text, delay interval) RETURNS void
     LANGUAGE sql AS $$

@@ -25,11 +25,25 @@ CREATE TABLE reel.jukeboxes (
     inventory_taken_at timestamptz
 );
 COMMENT ON TABLE reel.jukeboxes IS 'Tape libraries and disc changers. See reel.add_jukebox.';
+COMMENT ON COLUMN reel.jukeboxes.id IS 'What robots, drives, media, copies and events call it.';
+COMMENT ON COLUMN reel.jukeboxes.name IS 'What views and functions call it.';
+COMMENT ON COLUMN reel.jukeboxes.driver IS 'scsi or embedded.';
 COMMENT ON COLUMN reel.jukeboxes.address IS
     'Of a SCSI changer, which may hold a password; or the folder of an embedded jukebox.';
-COMMENT ON COLUMN reel.jukeboxes.share IS 'Of each round of each disk of its array, for staging.';
+COMMENT ON COLUMN reel.jukeboxes.strategy IS
+    'How it is scheduled: auto, edf, estf, ldl, lstl, aggressive or conservative.';
+COMMENT ON COLUMN reel.jukeboxes.disk_array IS 'The array that it stages onto.';
+COMMENT ON COLUMN reel.jukeboxes.share IS
+    'The fraction of each round of each disk of that array that is kept for staging.';
+COMMENT ON COLUMN reel.jukeboxes.shelves IS 'How many it has.';
+COMMENT ON COLUMN reel.jukeboxes.medium_capacity IS 'The bytes that a medium is taken to hold.';
 COMMENT ON COLUMN reel.jukeboxes.wraps IS 'The passes from end to end that fill a medium.';
+COMMENT ON COLUMN reel.jukeboxes.rewinds IS 'Whether a medium is wound back before it is ejected.';
 COMMENT ON COLUMN reel.jukeboxes.problem IS 'Why it cannot be reached. NULL while it can.';
+COMMENT ON COLUMN reel.jukeboxes.inventory_asked IS
+    'Internal: Rises with each call of reel.take_inventory.';
+COMMENT ON COLUMN reel.jukeboxes.inventory_taken_at IS
+    'When its shelves were last looked at. NULL while that is due.';
 
 CREATE TABLE reel.robots (
     jukebox int REFERENCES reel.jukeboxes ON DELETE CASCADE,
@@ -43,10 +57,14 @@ CREATE TABLE reel.robots (
     PRIMARY KEY (jukebox, robot)
 );
 COMMENT ON TABLE reel.robots IS 'What carries media between shelves and drives.';
+COMMENT ON COLUMN reel.robots.jukebox IS 'The id of its jukebox.';
+COMMENT ON COLUMN reel.robots.robot IS 'Its number in the jukebox, from 0.';
 COMMENT ON COLUMN reel.robots.move_time IS 'Of a load or an unload, for the nearest shelf.';
 COMMENT ON COLUMN reel.robots.travel_time IS
     'More for the last shelf, and in proportion for others.';
-COMMENT ON COLUMN reel.robots.drives IS 'Those that it reaches. NULL is all.';
+COMMENT ON COLUMN reel.robots.drives IS 'The drives that it reaches. NULL is all.';
+COMMENT ON COLUMN reel.robots.loads IS 'Whether it brings media to drives.';
+COMMENT ON COLUMN reel.robots.unloads IS 'Whether it takes media back to their shelves.';
 
 CREATE TABLE reel.drives (
     jukebox int REFERENCES reel.jukeboxes ON DELETE CASCADE,
@@ -64,10 +82,18 @@ CREATE TABLE reel.drives (
     PRIMARY KEY (jukebox, drive)
 );
 COMMENT ON TABLE reel.drives IS 'Numbered in the order in which their changer lists them.';
-COMMENT ON COLUMN reel.drives.outer_rate IS
-    'At the last byte of a medium, as rate is at the first.';
+COMMENT ON COLUMN reel.drives.jukebox IS 'The id of its jukebox.';
+COMMENT ON COLUMN reel.drives.drive IS 'Its number in the jukebox, from 0.';
+COMMENT ON COLUMN reel.drives.rate IS 'At the first byte of a medium, in bits a second.';
+COMMENT ON COLUMN reel.drives.outer_rate IS 'At the last byte of a medium, in bits a second.';
+COMMENT ON COLUMN reel.drives.mount_time IS 'From a load until it can read.';
+COMMENT ON COLUMN reel.drives.eject_time IS
+    'From its last read, or the rewind after that, until the medium can be taken.';
 COMMENT ON COLUMN reel.drives.locate_time IS 'Of any move of the head.';
 COMMENT ON COLUMN reel.drives.stroke_time IS 'More for a move from end to end.';
+COMMENT ON COLUMN reel.drives.writes IS 'Whether it can write.';
+COMMENT ON COLUMN reel.drives.address IS
+    'Its SCSI address, which may hold a password. NULL in an embedded jukebox.';
 COMMENT ON COLUMN reel.drives.usable IS 'Set it to false to take the drive out of service.';
 COMMENT ON COLUMN reel.drives.problem IS 'Why the worker has given it up. NULL while it works.';
 
@@ -85,15 +111,30 @@ CREATE TABLE reel.media (
     UNIQUE (jukebox, barcode)
 );
 COMMENT ON TABLE reel.media IS 'The tapes or discs that inventories have found.';
+COMMENT ON COLUMN reel.media.id IS 'What copies and events call it.';
+COMMENT ON COLUMN reel.media.jukebox IS 'The id of its jukebox.';
+COMMENT ON COLUMN reel.media.barcode IS 'What views and functions call it.';
 COMMENT ON COLUMN reel.media.shelf IS 'Where it belongs. NULL if it is missing.';
-COMMENT ON COLUMN reel.media.state IS 'Only one that is blank or ours is ever written to.';
+COMMENT ON COLUMN reel.media.state IS
+    'unknown, blank, ours, full or foreign. Only one that is blank or ours is ever written to.';
 COMMENT ON COLUMN reel.media.identity IS 'Also in its label, which must agree.';
+COMMENT ON COLUMN reel.media.capacity IS 'The bytes that it can hold.';
+COMMENT ON COLUMN reel.media.bytes_used IS 'Up to the end of its last file.';
+COMMENT ON COLUMN reel.media.is_to_be_catalogued IS
+    'reel.rebuild_catalog has asked for it to be read.';
 
 CREATE VIEW reel.shelves AS
 SELECT j.name AS jukebox, number AS shelf, m.barcode AS medium, m.state, m.capacity, m.bytes_used
 FROM reel.jukeboxes AS j CROSS JOIN generate_series(0, j.shelves - 1) AS number
 LEFT JOIN reel.media AS m ON (m.jukebox, m.shelf) = (j.id, number);
 COMMENT ON VIEW reel.shelves IS 'Every shelf, and the medium that belongs on it.';
+COMMENT ON COLUMN reel.shelves.jukebox IS 'The jukebox that has the shelf.';
+COMMENT ON COLUMN reel.shelves.shelf IS 'Its number, from 0.';
+COMMENT ON COLUMN reel.shelves.medium IS
+    'The barcode of the medium that belongs on it. NULL if it is empty.';
+COMMENT ON COLUMN reel.shelves.state IS 'That of the medium, as in reel.media.';
+COMMENT ON COLUMN reel.shelves.capacity IS 'The bytes that the medium can hold.';
+COMMENT ON COLUMN reel.shelves.bytes_used IS 'Up to the end of the medium''s last file.';
 
 CREATE TRIGGER wake_workers AFTER INSERT OR UPDATE OR DELETE ON reel.jukeboxes
     EXECUTE FUNCTION reel.wake_workers();
@@ -186,6 +227,12 @@ CREATE VIEW reel.staging_shares AS
 SELECT j.name AS jukebox, j.disk_array, j.share, s.rate_limit
 FROM reel.jukeboxes AS j JOIN reel.share_specs AS s ON s.jukebox = j.id;
 COMMENT ON VIEW reel.staging_shares IS 'How fast the disks let each jukebox stage.';
+COMMENT ON COLUMN reel.staging_shares.jukebox IS 'The jukebox that has the share.';
+COMMENT ON COLUMN reel.staging_shares.disk_array IS 'The array that it stages onto.';
+COMMENT ON COLUMN reel.staging_shares.share IS
+    'The fraction of each round of each disk that is kept for it.';
+COMMENT ON COLUMN reel.staging_shares.rate_limit IS
+    'The most bits a second that this lets each of its drives stage.';
 
 CREATE FUNCTION reel.book_share(jukebox reel.jukeboxes) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
@@ -249,6 +296,16 @@ VALUES ('cd',   720,      650000000::bigint,   1, false, interval '18 s', interv
        ('lto9',  40, 18000000000000,         280, true,  '8 s',           '6 s'),
        ('demo',   8,    16000000000,           1, true,  '0.5 s',         '0.2 s');
 COMMENT ON VIEW reel.jukebox_models IS 'The ready-made jukeboxes, each of which has one robot.';
+COMMENT ON COLUMN reel.jukebox_models.name IS
+    'What reel.add_jukebox and reel.simulate_jukebox call it.';
+COMMENT ON COLUMN reel.jukebox_models.shelves IS 'How many it has.';
+COMMENT ON COLUMN reel.jukebox_models.medium_capacity IS 'The bytes that a medium holds.';
+COMMENT ON COLUMN reel.jukebox_models.wraps IS 'The passes from end to end that fill a medium.';
+COMMENT ON COLUMN reel.jukebox_models.rewinds IS
+    'Whether a medium is wound back before it is ejected.';
+COMMENT ON COLUMN reel.jukebox_models.move_time IS 'Of a load or an unload, for the nearest shelf.';
+COMMENT ON COLUMN reel.jukebox_models.travel_time IS
+    'More for the last shelf, and in proportion for others.';
 
 CREATE VIEW reel.drive_models AS
 SELECT model, drive, rate, outer_rate, mount_time, eject_time, locate_time, stroke_time, writes

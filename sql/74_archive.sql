@@ -8,7 +8,10 @@ CREATE TABLE reel.files (
     id bigserial UNIQUE
 );
 COMMENT ON TABLE reel.files IS 'Plain files, which the archive keeps bit for bit.';
+COMMENT ON COLUMN reel.files.name IS 'What views and functions call it.';
+COMMENT ON COLUMN reel.files.size IS 'In bytes.';
 COMMENT ON COLUMN reel.files.checksum IS 'XXH3 of its bytes.';
+COMMENT ON COLUMN reel.files.id IS 'What copies and events call it.';
 
 CREATE TABLE reel.copies (
     id bigserial PRIMARY KEY,
@@ -36,11 +39,28 @@ CREATE INDEX ON reel.copies (rendition);
 CREATE INDEX ON reel.copies (file);
 CREATE INDEX ON reel.copies (jukebox, id) WHERE status = 'queued';
 COMMENT ON TABLE reel.copies IS 'What media hold. A copy is good only once it has been read back.';
+COMMENT ON COLUMN reel.copies.id IS 'What reel.catalog and events call it.';
+COMMENT ON COLUMN reel.copies.rendition IS
+    'The id of the rendition that it holds, unless it holds a file.';
+COMMENT ON COLUMN reel.copies.file IS
+    'The id of the file that it holds, unless it holds a rendition.';
+COMMENT ON COLUMN reel.copies.jukebox IS 'The id of its jukebox.';
+COMMENT ON COLUMN reel.copies.medium IS 'The id of its medium. NULL until one is chosen.';
+COMMENT ON COLUMN reel.copies.status IS 'queued, good, damaged or failed.';
+COMMENT ON COLUMN reel.copies.reason IS
+    'Why it is damaged, or why the last attempt to write it failed.';
+COMMENT ON COLUMN reel.copies.file_number IS 'Its place among the files of its medium.';
 COMMENT ON COLUMN reel.copies.start_byte IS 'The bytes that come before it on its medium.';
+COMMENT ON COLUMN reel.copies.size IS 'In bytes.';
+COMMENT ON COLUMN reel.copies.checksum IS 'XXH3 of its bytes.';
+COMMENT ON COLUMN reel.copies.stride IS 'Internal: As in reel.placements.';
 COMMENT ON COLUMN reel.copies.units IS
-    'As in reel.placements, so that a rendition can be laid out before it is read.';
+    'Internal: As in reel.placements, so that a rendition can be laid out before it is read.';
 COMMENT ON COLUMN reel.copies.source IS 'Where a plain file is read from.';
 COMMENT ON COLUMN reel.copies.keeps_medium IS 'The user chose the medium, so no other will do.';
+COMMENT ON COLUMN reel.copies.attempts IS
+    'How often writing it has failed. It is given up after three.';
+COMMENT ON COLUMN reel.copies.checked_at IS 'When it was read back.';
 
 CREATE TRIGGER wake_workers AFTER INSERT ON reel.copies EXECUTE FUNCTION reel.wake_workers();
 
@@ -99,6 +119,19 @@ LEFT JOIN reel.files AS f ON f.id = c.file
 LEFT JOIN reel.renditions AS r ON r.id = c.rendition
 LEFT JOIN reel.clips AS k ON k.id = r.clip;
 COMMENT ON VIEW reel.catalog IS 'reel.copies, by name.';
+COMMENT ON COLUMN reel.catalog.copy IS 'Its id in reel.copies.';
+COMMENT ON COLUMN reel.catalog.clip IS
+    'The clip that it holds a rendition of, unless it holds a file.';
+COMMENT ON COLUMN reel.catalog.profile IS 'That of the rendition, if it has one.';
+COMMENT ON COLUMN reel.catalog.file IS 'The plain file that it holds, unless it holds a rendition.';
+COMMENT ON COLUMN reel.catalog.status IS 'queued, good, damaged or failed.';
+COMMENT ON COLUMN reel.catalog.reason IS
+    'Why it is damaged, or why the last attempt to write it failed.';
+COMMENT ON COLUMN reel.catalog.jukebox IS 'The jukebox that has it.';
+COMMENT ON COLUMN reel.catalog.medium IS 'The barcode of its medium. NULL until one is chosen.';
+COMMENT ON COLUMN reel.catalog.file_number IS 'Its place among the files of its medium.';
+COMMENT ON COLUMN reel.catalog.size IS 'In bytes.';
+COMMENT ON COLUMN reel.catalog.checked_at IS 'When it was read back.';
 
 CREATE FUNCTION reel.announce_copy(copy_id bigint) RETURNS void LANGUAGE sql AS $$
     SELECT reel.announce('copy.' || status, copy, jsonb_build_object(

@@ -20,12 +20,24 @@ CREATE TABLE reel.recalls (
 );
 CREATE INDEX ON reel.recalls (ended_at);
 COMMENT ON TABLE reel.recalls IS 'Requests to the jukeboxes. A row stays for a week after it ends.';
+COMMENT ON COLUMN reel.recalls.id IS 'What reel.cancel_recall and events call it.';
+COMMENT ON COLUMN reel.recalls.status IS
+    'pending, confirmed, finished, rejected, cancelled or failed.';
+COMMENT ON COLUMN reel.recalls.reason IS 'Why it was rejected or failed.';
 COMMENT ON COLUMN reel.recalls.starts_at IS 'As confirmed. The times of its parts count from it.';
+COMMENT ON COLUMN reel.recalls.request IS 'The id of the request that it is for, if any.';
+COMMENT ON COLUMN reel.recalls.start_at IS
+    'The start that was asked for. NULL is as soon as possible.';
+COMMENT ON COLUMN reel.recalls.deadline IS 'The latest start that would do.';
+COMMENT ON COLUMN reel.recalls.confirm_by IS 'It is rejected unless it is confirmed by then.';
 COMMENT ON COLUMN reel.recalls.is_automatic IS 'The server made it, to stage something ahead.';
-COMMENT ON COLUMN reel.recalls.is_listed IS 'False while its request waits for renditions.';
+COMMENT ON COLUMN reel.recalls.is_listed IS
+    'Internal: False while its request waits for renditions.';
 COMMENT ON COLUMN reel.recalls.lead IS
-    'How long before they play the drives must have read its bytes. NULL until it is laid out.';
-COMMENT ON COLUMN reel.recalls.version IS 'Rises whenever it is to be read from other copies.';
+    'Internal: How long before they play its bytes must be read. NULL until it is laid out.';
+COMMENT ON COLUMN reel.recalls.version IS
+    'Internal: Rises whenever it is to be read from other copies.';
+COMMENT ON COLUMN reel.recalls.ended_at IS 'NULL while it is pending or confirmed.';
 
 CREATE TRIGGER wake_workers AFTER INSERT OR UPDATE ON reel.recalls
     FOR EACH ROW EXECUTE FUNCTION reel.wake_workers();
@@ -126,6 +138,16 @@ SELECT s.id AS staging, c.clip, c.profile, c.file, c.jukebox, c.medium,
        ARRAY(SELECT DISTINCT n.recall FROM reel.recall_needs AS n WHERE n.staging = s.id) AS recalls
 FROM reel.stagings AS s JOIN reel.catalog AS c USING (copy);
 COMMENT ON VIEW reel.staging_progress IS 'What is being staged or waits to be, and for whom.';
+COMMENT ON COLUMN reel.staging_progress.staging IS 'A number of its own.';
+COMMENT ON COLUMN reel.staging_progress.clip IS 'The clip that it brings, unless it brings a file.';
+COMMENT ON COLUMN reel.staging_progress.profile IS 'That of the rendition, if it has one.';
+COMMENT ON COLUMN reel.staging_progress.file IS
+    'The plain file that it brings, unless it brings a clip.';
+COMMENT ON COLUMN reel.staging_progress.jukebox IS 'The jukebox that it is read from.';
+COMMENT ON COLUMN reel.staging_progress.medium IS 'The barcode of the medium that it is read from.';
+COMMENT ON COLUMN reel.staging_progress.bytes_done IS 'Those, from the first on, that are durable.';
+COMMENT ON COLUMN reel.staging_progress.bytes_total IS 'The size of the copy.';
+COMMENT ON COLUMN reel.staging_progress.recalls IS 'The ids of those that wait for it.';
 
 CREATE FUNCTION reel.set_recall_status(recall_id bigint, new_status text, why text DEFAULT NULL)
     RETURNS reel.recalls LANGUAGE plpgsql AS $$
@@ -329,3 +351,16 @@ LEFT JOIN reel.media AS m ON m.id = t.medium
 LEFT JOIN reel.staging_progress AS s ON s.staging = t.staging;
 COMMENT ON VIEW reel.jukebox_schedule IS
     'What robots and drives are doing and are to do. A task may be dispatched before its time.';
+COMMENT ON COLUMN reel.jukebox_schedule.jukebox IS 'The jukebox that has the task.';
+COMMENT ON COLUMN reel.jukebox_schedule.stage IS
+    'load, read or unload; or write or scan, for work in idle time.';
+COMMENT ON COLUMN reel.jukebox_schedule.medium IS 'The barcode of the medium.';
+COMMENT ON COLUMN reel.jukebox_schedule.drive IS 'The number of the drive.';
+COMMENT ON COLUMN reel.jukebox_schedule.robot IS
+    'The number of the robot, for a load or an unload.';
+COMMENT ON COLUMN reel.jukebox_schedule.starts_at IS 'When it began, or is to at the latest.';
+COMMENT ON COLUMN reel.jukebox_schedule.ends_at IS 'When it is expected to end.';
+COMMENT ON COLUMN reel.jukebox_schedule.is_running IS 'It has been dispatched.';
+COMMENT ON COLUMN reel.jukebox_schedule.clip IS 'The clip that a read brings.';
+COMMENT ON COLUMN reel.jukebox_schedule.file IS 'The plain file that a read brings.';
+COMMENT ON COLUMN reel.jukebox_schedule.recalls IS 'The ids of those that wait for a read.';

@@ -74,6 +74,15 @@ JOIN reel.renditions AS r ON r.id = current.rendition
 JOIN reel.clips AS c ON c.id = r.clip
 JOIN reel.volumes AS v ON v.id = current.volumes[1];
 COMMENT ON VIEW reel.cache IS 'The renditions that are on the disks, and why any must stay.';
+COMMENT ON COLUMN reel.cache.clip IS 'The clip that the rendition is of.';
+COMMENT ON COLUMN reel.cache.profile IS 'That of the rendition, if it has one.';
+COMMENT ON COLUMN reel.cache.is_original IS 'It is the rendition that ingest made.';
+COMMENT ON COLUMN reel.cache.rendition IS 'Its id.';
+COMMENT ON COLUMN reel.cache.size IS 'In bytes.';
+COMMENT ON COLUMN reel.cache.disk_array IS 'The array that it lies on.';
+COMMENT ON COLUMN reel.cache.last_used_at IS
+    'When it was last made, staged or booked. The oldest is evicted first.';
+COMMENT ON COLUMN reel.cache.kept_because IS 'Why it cannot be evicted. NULL if it can.';
 
 CREATE FUNCTION reel.evictable_on(disk_array text) RETURNS bigint STABLE LANGUAGE plpgsql AS $$
 BEGIN

@@ -54,6 +54,15 @@ CREATE TYPE reel.media_read AS (
     size bigint
 );
 COMMENT ON TYPE reel.media_read IS 'One unit of a request to a jukebox.';
+COMMENT ON COLUMN reel.media_read.request IS
+    'Any number. The reads that have the same one are one request.';
+COMMENT ON COLUMN reel.media_read.arrives IS 'When the request is made, from any origin.';
+COMMENT ON COLUMN reel.media_read.due IS
+    'How long after the request''s start it must have been read.';
+COMMENT ON COLUMN reel.media_read.medium IS
+    'The number of the medium, which is also that of its shelf.';
+COMMENT ON COLUMN reel.media_read.start_byte IS 'Where on the medium it begins.';
+COMMENT ON COLUMN reel.media_read.size IS 'In bytes.';
 
 -- There is one function, as an overload that took a name would capture a literal array of rates.
 CREATE FUNCTION reel.simulate_jukebox(reads reel.media_read[], drive_rates bigint[] DEFAULT NULL,

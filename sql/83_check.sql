@@ -72,6 +72,9 @@ COMMENT ON FUNCTION reel.check_placement IS 'What is wrong with a placement.';
 
 CREATE TYPE reel.finding AS (clip text, path text, problem text);
 COMMENT ON TYPE reel.finding IS 'Something that reel.check has found wrong.';
+COMMENT ON COLUMN reel.finding.clip IS 'The clip that it concerns, if any.';
+COMMENT ON COLUMN reel.finding.path IS 'The folder of the disk that it concerns, if any.';
+COMMENT ON COLUMN reel.finding.problem IS 'What is wrong.';
 
 CREATE FUNCTION reel.check(clip text DEFAULT NULL, read_units boolean DEFAULT true)
     RETURNS SETOF reel.finding LANGUAGE plpgsql AS $$

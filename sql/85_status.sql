@@ -18,6 +18,17 @@ LEFT JOIN reel.placements AS p ON p.id = s.placement
 LEFT JOIN reel.renditions AS r ON r.id = p.rendition
 LEFT JOIN reel.clips AS c ON c.id = r.clip;
 COMMENT ON VIEW reel.streams IS 'The requests, showings, channels and recordings that are running.';
+COMMENT ON COLUMN reel.streams.request IS 'The id of the request, if it is one.';
+COMMENT ON COLUMN reel.streams.program IS 'The program, if it is a showing.';
+COMMENT ON COLUMN reel.streams.channel IS 'The channel, if it is one.';
+COMMENT ON COLUMN reel.streams.clip IS 'The clip that it is playing.';
+COMMENT ON COLUMN reel.streams.starts_at IS 'When it began to play, or is to.';
+COMMENT ON COLUMN reel.streams.position IS 'How far it has played.';
+COMMENT ON COLUMN reel.streams.viewers IS 'How many are connected.';
+COMMENT ON COLUMN reel.streams.bytes_sent IS 'To all its viewers together.';
+COMMENT ON COLUMN reel.streams.memory IS 'The bytes of the buffer pool that it holds.';
+COMMENT ON COLUMN reel.streams.late_units IS 'Units that missed their time: broken promises.';
+COMMENT ON COLUMN reel.streams.recording IS 'The id of the recording, if it is one.';
 
 CREATE FUNCTION reel.disk_status()
     RETURNS TABLE (volume int, used interval, peak_used interval, reads bigint, bytes_read bigint,
@@ -43,9 +54,27 @@ JOIN reel.volume_costs AS c ON c.id = v.id
 JOIN reel.volume_space AS f ON f.volume = v.id
 LEFT JOIN reel.disk_status() AS s ON s.volume = v.id;
 COMMENT ON VIEW reel.disks IS 'Each disk''s space, and its booked and used time in a round.';
+COMMENT ON COLUMN reel.disks.disk_array IS 'The array that it belongs to.';
+COMMENT ON COLUMN reel.disks.disk IS 'Its number in the array, from 0.';
+COMMENT ON COLUMN reel.disks.path IS 'Its folder on this server.';
+COMMENT ON COLUMN reel.disks.capacity IS 'The bytes that it can hold.';
+COMMENT ON COLUMN reel.disks.free IS 'The bytes that nothing takes.';
+COMMENT ON COLUMN reel.disks.model IS 'What admission takes its reads to cost.';
+COMMENT ON COLUMN reel.disks.bookable IS 'The time in a round that can be promised.';
+COMMENT ON COLUMN reel.disks.booked IS 'What is promised of the present round.';
 COMMENT ON COLUMN reel.disks.used IS 'What the booked reads of the last round took.';
+COMMENT ON COLUMN reel.disks.peak_used IS
+    'The most that those of any round took, since the streamer started.';
 COMMENT ON COLUMN reel.disks.reads IS 'Contiguous reads for streams since the streamer started.';
+COMMENT ON COLUMN reel.disks.bytes_read IS 'For streams, since the streamer started.';
 COMMENT ON COLUMN reel.disks.overruns IS 'Rounds whose reads ended after the round did.';
+COMMENT ON COLUMN reel.disks.keeps_to_model IS
+    'False while its rounds take longer than its model allows.';
+COMMENT ON COLUMN reel.disks.direct IS 'Whether its reads bypass the page cache.';
+COMMENT ON COLUMN reel.disks.io_uring IS 'Whether its reads go through io_uring.';
+COMMENT ON COLUMN reel.disks.problem IS 'Why the streamer cannot use it. NULL while it can.';
+COMMENT ON COLUMN reel.disks.state IS 'active, draining or drained. See reel.drain_disk.';
+COMMENT ON COLUMN reel.disks.volume IS 'Its id in reel.volumes, which disk events give.';
 
 CREATE FUNCTION reel.round_times()
     RETURNS TABLE (volume int, round bigint, measured interval, modelled interval,
@@ -59,6 +88,12 @@ SELECT v.disk_array, v.disk, reel.round_start(t.round) AS started_at, t.measured
 FROM reel.round_times() AS t JOIN reel.volumes AS v ON v.id = t.volume;
 COMMENT ON VIEW reel.disk_rounds IS
     'What each disk''s last 30 rounds with booked work took, and what its model allows for them.';
+COMMENT ON COLUMN reel.disk_rounds.disk_array IS 'The array that the disk belongs to.';
+COMMENT ON COLUMN reel.disk_rounds.disk IS 'Its number in the array.';
+COMMENT ON COLUMN reel.disk_rounds.started_at IS 'When the round began.';
+COMMENT ON COLUMN reel.disk_rounds.measured IS 'What its booked work took.';
+COMMENT ON COLUMN reel.disk_rounds.modelled IS 'What the disk''s model allows for that work.';
+COMMENT ON COLUMN reel.disk_rounds.keeps_to_model IS 'False if it took clearly longer than that.';
 
 CREATE FUNCTION reel.pool_status(OUT used bigint, OUT peak_used bigint)
     LANGUAGE C AS 'MODULE_PATHNAME', 'reel_pool_status';
@@ -71,3 +106,12 @@ SELECT c.memory AS buffer_pool, reel.booked_now(reel.memory_resource()) AS memor
        reel.clock_error()
 FROM reel.server_capacity() AS c, reel.pool_status() AS p;
 COMMENT ON VIEW reel.server IS 'Buffer memory and outgoing bandwidth: in all, booked and used.';
+COMMENT ON COLUMN reel.server.buffer_pool IS 'The bytes of memory that streams may book.';
+COMMENT ON COLUMN reel.server.memory_booked IS 'The bytes that are promised in the present round.';
+COMMENT ON COLUMN reel.server.memory_used IS 'The bytes that streams hold now.';
+COMMENT ON COLUMN reel.server.memory_peak_used IS
+    'The most that they have held since the streamer started.';
+COMMENT ON COLUMN reel.server.network_rate IS 'The bits a second that streams may book.';
+COMMENT ON COLUMN reel.server.network_booked IS
+    'The bits a second that are promised in the present round.';
+COMMENT ON COLUMN reel.server.clock_error IS 'How far the system clock is ahead of the server''s.';

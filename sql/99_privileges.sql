@@ -139,6 +139,46 @@ CALL reel.grant_functions('reel_admin', '{
 
 DROP PROCEDURE reel.grant_functions;
 
+-- What has been granted so far is the public interface, with the types that it is made of and the
+-- function that a standby calls. The comments of all other objects say that they are not.
+DO $$
+DECLARE
+    member record;
+BEGIN
+    FOR member IN
+        WITH RECURSIVE functions AS (
+            SELECT oid, proargtypes::oid[] || proallargtypes || prorettype AS types FROM pg_proc
+            WHERE pronamespace = 'reel'::regnamespace
+              AND (has_function_privilege('reel_admin', oid, 'EXECUTE') OR proname = 'read_units')),
+        relations AS (
+            SELECT oid, reltype FROM pg_class
+            WHERE relnamespace = 'reel'::regnamespace AND relkind IN ('r', 'v')
+              AND has_table_privilege('reel_admin', oid, 'SELECT')),
+        types (oid) AS (
+            (SELECT unnest(types) FROM functions UNION SELECT reltype FROM relations)
+            UNION
+            SELECT coalesce(a.atttypid, t.typelem) FROM types JOIN pg_type AS t USING (oid)
+            LEFT JOIN pg_attribute AS a
+                ON a.attrelid = t.typrelid
+               AND col_description(a.attrelid, a.attnum) !~ '^Internal:')
+        SELECT o.type, o.identity, d.description
+        FROM pg_description AS d, pg_identify_object(d.classoid, d.objoid, 0) AS o
+        WHERE d.objsubid = 0 AND o.schema = 'reel'
+          AND NOT EXISTS (SELECT FROM functions AS f WHERE f.oid = d.objoid
+                          UNION ALL SELECT FROM relations AS r WHERE r.oid = d.objoid
+                          UNION ALL SELECT FROM types AS t WHERE t.oid = d.objoid)
+        UNION ALL
+        SELECT 'sequence', c.oid::regclass::text,
+               format('Numbers the rows of %s.', refobjid::regclass)
+        FROM pg_class AS c JOIN pg_depend ON (classid, objid, deptype) = (c.tableoid, c.oid, 'a')
+        WHERE c.relnamespace = 'reel'::regnamespace AND c.relkind = 'S'
+    LOOP
+        EXECUTE format('COMMENT ON %s %s IS %L', member.type, member.identity,
+                       'Internal: ' || member.description);
+    END LOOP;
+END
+$$;
+
 -- PostgreSQL calls the functions of a view or a check as whoever reads or writes the relation.
 DO $$
 DECLARE
