@@ -10,8 +10,8 @@ CONVERTER_LIBRARIES = libavformat libavcodec libavfilter libavutil libxxhash
 # These need no PostgreSQL header, so unit tests link them as they are.
 PLAIN_SOURCES = $(wildcard extension/scheduling/*.c storage/*.c storage/disk/*.c storage/media/*.c \
 	storage/jukebox/*.c bgworker/sharing/*.c)
-SERVER_SOURCES = $(wildcard extension/*.c bgworker/*.c bgworker/delivery/*.c bgworker/jukebox/*.c \
-	bgworker/recording/*.c)
+SERVER_SOURCES = $(filter-out $(PLAIN_SOURCES),$(wildcard extension/*.c extension/*/*.c \
+	bgworker/*.c bgworker/*/*.c))
 SERVER_LIBRARIES = libevent_core libevent_extra libiscsi libpq liburing libxxhash
 
 OBJS = $(SERVER_SOURCES:.c=.o) $(PLAIN_SOURCES:.c=.o)

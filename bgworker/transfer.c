@@ -8,7 +8,7 @@
 #include "utils/memutils.h"
 #include "utils/wait_event.h"
 
-#include "bgworker/disks.h"
+#include "bgworker/streamer/disks.h"
 #include "bgworker/settings.h"
 #include "bgworker/shared.h"
 #include "bgworker/transfer.h"

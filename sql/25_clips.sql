@@ -151,7 +151,7 @@ COMMENT ON COLUMN reel.placements.breaks_rotation IS
 COMMENT ON COLUMN reel.placements.is_whole IS
     'False while its bytes are coming from a jukebox, and once it is to be repaired.';
 
--- Rows are never updated. extension/space.c finds free space from every version of them.
+-- Rows are never updated. extension/clips/space.c finds free space from all their versions.
 CREATE TABLE reel.extents (
     volume int NOT NULL REFERENCES reel.volumes,
     start_byte bigint NOT NULL,

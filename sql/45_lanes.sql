@@ -1,5 +1,5 @@
 
--- Lanes: what one on-demand stream takes. bgworker/lane.h says how one is used.
+-- Lanes: what one on-demand stream takes. bgworker/streamer/lane.h says how one is used.
 
 CREATE TYPE reel.lane_part AS (placement bigint, first_keyframe int, end_keyframe int);
 COMMENT ON TYPE reel.lane_part IS 'A cut of a placement; with NULL keyframes, all of it as it is.';

@@ -1,7 +1,7 @@
 
--- Shared reads: one stream from the disks that feeds many requests. bgworker/shared_read.h says how
--- one runs. It holds the disk time and the memory of its window; a request keeps only its own two
--- units and its bandwidth. All that a read books follows from the legs that it feeds.
+-- Shared reads: one stream from the disks that feeds many requests. bgworker/streamer/shared_read.h
+-- says how one runs. It holds the disk time and the memory of its window; a request keeps only its
+-- own two units and its bandwidth. All that a read books follows from the legs that it feeds.
 --
 -- Speeds are -1, 0 and 1 here, as in storage/media/speed.h.
 

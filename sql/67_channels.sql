@@ -1,5 +1,6 @@
 
--- Linear channels. storage/rota.h says what is on when, and bgworker/channel.h how it is played.
+-- Linear channels. storage/rota.h says what is on when, and bgworker/streamer/channel.h how it is
+-- played.
 
 CREATE TABLE reel.channels (
     name text PRIMARY KEY CHECK (length(name) BETWEEN 1 AND 500),

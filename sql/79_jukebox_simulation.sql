@@ -1,5 +1,5 @@
 
--- The timing model of a jukebox, stored or ready-made, for bgworker/jukebox_figures.h.
+-- The timing model of a jukebox, stored or ready-made, for bgworker/jukebox/figures.h.
 
 CREATE FUNCTION reel.jukebox_figures(jukebox bigint, model text)
     RETURNS TABLE (shelves int, medium_capacity bigint, wraps int, rewinds boolean)

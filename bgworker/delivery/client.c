@@ -6,7 +6,7 @@
 
 #include "bgworker/delivery/client.h"
 #include "bgworker/delivery/connections.h"
-#include "bgworker/loop.h"
+#include "bgworker/streamer/loop.h"
 
 #define MOST_BYTES_AT_ONCE (64 * 1024)
 

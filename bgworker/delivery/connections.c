@@ -7,7 +7,7 @@
 #include "lib/ilist.h"
 
 #include "bgworker/delivery/connections.h"
-#include "bgworker/loop.h"
+#include "bgworker/streamer/loop.h"
 #include "bgworker/settings.h"
 #include "bgworker/tables.h"
 #include "storage/clock.h"

@@ -10,8 +10,8 @@
 
 #include "bgworker/delivery/datagrams.h"
 #include "bgworker/delivery/destination.h"
-#include "bgworker/loop.h"
-#include "bgworker/outlet.h"
+#include "bgworker/streamer/loop.h"
+#include "bgworker/streamer/outlet.h"
 #include "bgworker/tables.h"
 
 #define PACKETS_PER_DATAGRAM 7

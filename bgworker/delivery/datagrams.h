@@ -5,7 +5,7 @@
 #ifndef REEL_DATAGRAMS_H
 #define REEL_DATAGRAMS_H
 
-#include "bgworker/stream.h"
+#include "bgworker/streamer/stream.h"
 
 /* Attaches an outlet that sends from a position on. A failure is logged, and the showing goes on.
  */

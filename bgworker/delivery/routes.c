@@ -1,18 +1,18 @@
 #include "postgres.h"
 
-#include "bgworker/audience.h"
-#include "bgworker/broadcast.h"
-#include "bgworker/channel.h"
+#include "bgworker/streamer/audience.h"
+#include "bgworker/streamer/broadcast.h"
+#include "bgworker/streamer/channel.h"
 #include "bgworker/delivery/address.h"
 #include "bgworker/delivery/client.h"
 #include "bgworker/delivery/documents.h"
 #include "bgworker/delivery/hls.h"
 #include "bgworker/delivery/routes.h"
 #include "bgworker/delivery/viewer.h"
-#include "bgworker/lane.h"
-#include "bgworker/loop.h"
+#include "bgworker/streamer/lane.h"
+#include "bgworker/streamer/loop.h"
 #include "bgworker/recording/recorder.h"
-#include "bgworker/showing.h"
+#include "bgworker/streamer/showing.h"
 
 #define HTTP_FORBIDDEN 403
 #define HTTP_GONE 410

@@ -8,8 +8,8 @@
 
 #include "bgworker/delivery/client.h"
 #include "bgworker/delivery/viewer.h"
-#include "bgworker/loop.h"
-#include "bgworker/outlet.h"
+#include "bgworker/streamer/loop.h"
+#include "bgworker/streamer/outlet.h"
 #include "bgworker/settings.h"
 #include "storage/writers.h"
 

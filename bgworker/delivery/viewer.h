@@ -7,7 +7,7 @@
 
 #include <event2/http.h>
 
-#include "bgworker/stream.h"
+#include "bgworker/streamer/stream.h"
 
 #define TS_CONTENT_TYPE "video/mp2t"
 

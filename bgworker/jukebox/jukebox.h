@@ -13,9 +13,9 @@
 
 #include "utils/hsearch.h"
 
-#include "bgworker/archiving.h"
+#include "bgworker/jukebox/archiving.h"
 #include "bgworker/jukebox/outbox.h"
-#include "bgworker/staging.h"
+#include "bgworker/jukebox/staging.h"
 #include "storage/jukebox/crew.h"
 #include "storage/jukebox/scheduler.h"
 

@@ -5,7 +5,7 @@
 #include "utils/memutils.h"
 
 #include "bgworker/jukebox/jukebox.h"
-#include "bgworker/jukebox_figures.h"
+#include "bgworker/jukebox/figures.h"
 #include "storage/clock.h"
 
 /* For what the model leaves out: transactions, polling, and waiting for the CPU. */

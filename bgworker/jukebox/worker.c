@@ -4,7 +4,7 @@
 #include "utils/memutils.h"
 
 #include "bgworker/jukebox/jukebox.h"
-#include "bgworker/mirror.h"
+#include "bgworker/mover/mirror.h"
 #include "bgworker/workers.h"
 
 /* A thread may not set a latch, so the crews are looked at this often while they work. */

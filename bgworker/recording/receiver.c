@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "bgworker/delivery/destination.h"
-#include "bgworker/loop.h"
+#include "bgworker/streamer/loop.h"
 #include "bgworker/recording/receiver.h"
 
 #define LARGEST_DATAGRAM_BYTES 65536

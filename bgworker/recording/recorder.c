@@ -1,11 +1,11 @@
 #include "postgres.h"
 
-#include "bgworker/loop.h"
-#include "bgworker/outlet.h"
+#include "bgworker/streamer/loop.h"
+#include "bgworker/streamer/outlet.h"
 #include "bgworker/recording/receiver.h"
 #include "bgworker/recording/recorder.h"
 #include "bgworker/recording/terms.h"
-#include "bgworker/reports.h"
+#include "bgworker/streamer/reports.h"
 
 /* Packets are gathered for this long, so that a viewer costs few writes. */
 #define GATHERING_US 50000

@@ -13,7 +13,7 @@
 #ifndef REEL_RECORDING_RECORDER_H
 #define REEL_RECORDING_RECORDER_H
 
-#include "bgworker/stream.h"
+#include "bgworker/streamer/stream.h"
 #include "storage/media/sifter.h"
 
 typedef struct Recorder Recorder;

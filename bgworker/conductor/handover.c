@@ -1,0 +1,269 @@
+#include "postgres.h"
+
+#include "access/xlog.h"
+#include "utils/hsearch.h"
+#include "utils/memutils.h"
+#include "utils/timestamp.h"
+
+#include "bgworker/conductor/booking.h"
+#include "bgworker/conductor/handover.h"
+#include "bgworker/placement.h"
+#include "bgworker/query.h"
+#include "bgworker/conductor/standby.h"
+#include "bgworker/tables.h"
+#include "bgworker/workers.h"
+#include "storage/disk/owner.h"
+
+/* The guide looks a set time ahead, so it ages even when nothing changes. */
+#define DOCUMENT_LIFE_US (60 * USECS_PER_SEC)
+
+typedef struct SentBooking
+{
+    int64 id;
+    BookingKind kind;
+    int32 placement_count;
+    int64 *placements;
+    int64 version; /* on a standby; zero if it is to be looked at again */
+} SentBooking;
+
+typedef struct SentPlacement
+{
+    int64 id;
+    int64 use_count;
+} SentPlacement;
+
+/* What the streamer has been sent over the present link. */
+static struct
+{
+    Link *link;
+    bool is_standby;
+    bool everything;
+    HTAB *bookings;
+    HTAB *placements;
+    MemoryContext memory;
+    int64 documents_expire_us;
+} sent;
+
+void handover_begin(Link *link, bool is_standby)
+{
+    hash_destroy(sent.bookings);
+    hash_destroy(sent.placements);
+    if (sent.memory == NULL)
+        sent.memory = AllocSetContextCreate(TopMemoryContext, "sent plans", ALLOCSET_SMALL_SIZES);
+    MemoryContextReset(sent.memory);
+    sent.link = link;
+    sent.is_standby = is_standby;
+    sent.everything = false;
+    sent.bookings = table_by_id("sent bookings", sizeof(SentBooking));
+    sent.placements = table_by_id("sent placements", sizeof(SentPlacement));
+    sent.documents_expire_us = 0;
+}
+
+/* A streamer that has gone is noticed when its reports are next read. */
+static void send_message(MessageKind kind, const void *body, Size size)
+{
+    while (link_send(sent.link, kind, body, size) == SHM_MQ_WOULD_BLOCK)
+    {
+        wake_streamer();
+        worker_sleep(1000);
+    }
+}
+
+static void send_volumes(bool has_extension)
+{
+    int count = 0;
+    VolumeSpec *volumes = NULL;
+
+    if (has_extension)
+        volumes = fetch_volumes(sent.is_standby ? standby_volumes() : NULL, &count);
+    send_message(MESSAGE_VOLUMES, volumes, count * sizeof(VolumeSpec));
+}
+
+static void use_placement(int64 id)
+{
+    SentPlacement *placement = hash_search(sent.placements, &id, HASH_FIND, NULL);
+
+    if (placement == NULL)
+    {
+        StringInfoData packed;
+
+        initStringInfo(&packed);
+        placement_pack(id, &packed);
+        send_message(MESSAGE_PLACEMENT, packed.data, packed.len);
+        pfree(packed.data);
+        placement = hash_search(sent.placements, &id, HASH_ENTER, NULL);
+        placement->use_count = 0;
+    }
+    placement->use_count++;
+}
+
+static void release_placement(int64 id)
+{
+    SentPlacement *placement = hash_search(sent.placements, &id, HASH_FIND, NULL);
+
+    if (--placement->use_count > 0)
+        return;
+    hash_search(sent.placements, &id, HASH_REMOVE, NULL);
+    send_message(MESSAGE_FORGET_PLACEMENT, &id, sizeof(id));
+}
+
+static bool is_in_documents(BookingKind kind)
+{
+    return kind != BOOKING_REQUEST && kind != BOOKING_SHARED_READ;
+}
+
+static void release_placements(const SentBooking *entry)
+{
+    for (int32 i = 0; i < entry->placement_count; i++)
+        release_placement(entry->placements[i]);
+    pfree(entry->placements);
+    if (is_in_documents(entry->kind))
+        sent.documents_expire_us = 0;
+}
+
+static void send_booking(StringInfo message, int64 version)
+{
+    const Booking *booking = (const Booking *)message->data;
+    SentBooking fresh = {booking->id, booking->kind, 0,
+                         MemoryContextAlloc(sent.memory, booking->part_count * sizeof(int64)),
+                         version};
+    SentBooking *entry;
+    bool known;
+
+    for (int32 i = 0; i < booking->part_count; i++)
+    {
+        int64 placement = booked_parts(booking)[i].placement;
+
+        if (placement == 0)
+            continue;
+        use_placement(placement);
+        fresh.placements[fresh.placement_count++] = placement;
+    }
+    send_message(MESSAGE_BOOKING, message->data, message->len);
+
+    entry = hash_search(sent.bookings, &booking->id, HASH_ENTER, &known);
+    if (known)
+        release_placements(entry);
+    *entry = fresh;
+    if (is_in_documents(booking->kind))
+        sent.documents_expire_us = 0;
+}
+
+static void withdraw_booking(int64 id)
+{
+    SentBooking *entry = hash_search(sent.bookings, &id, HASH_FIND, NULL);
+
+    if (entry == NULL)
+        return;
+    send_message(MESSAGE_WITHDRAW_BOOKING, &id, sizeof(id));
+    release_placements(entry);
+    hash_search(sent.bookings, &id, HASH_REMOVE, NULL);
+}
+
+static void send_bookings(void)
+{
+    SPITupleTable *rows =
+        query("SELECT * FROM reel.booking_specs(reel.take_changed_bookings($1), $1)",
+              bool_parameter(!sent.everything));
+    StringInfoData message;
+
+    initStringInfo(&message);
+    for (uint64 row = 0; row < rows->numvals; row++)
+    {
+        resetStringInfo(&message);
+        if (booking_pack(rows, row, &message))
+            send_booking(&message, 0);
+        else
+            withdraw_booking(row_int64(rows, row, 1));
+    }
+}
+
+static SPITupleTable *changed_broadcasts(void)
+{
+    ArrayBuildState *ids = initArrayResult(INT8OID, CurrentMemoryContext, false);
+    ArrayBuildState *versions = initArrayResult(INT8OID, CurrentMemoryContext, false);
+    HASH_SEQ_STATUS scan;
+    SentBooking *entry;
+
+    hash_seq_init(&scan, sent.bookings);
+    while ((entry = hash_seq_search(&scan)) != NULL)
+    {
+        accumArrayResult(ids, Int64GetDatum(entry->id), false, INT8OID, CurrentMemoryContext);
+        accumArrayResult(versions, Int64GetDatum(entry->version), false, INT8OID,
+                         CurrentMemoryContext);
+    }
+    return query("WITH changed AS (SELECT * FROM reel.broadcasts_changed_from($1, $2)) "
+                 "SELECT * FROM reel.booking_specs(ARRAY(SELECT booking FROM changed)) "
+                 "JOIN changed USING (booking) ORDER BY booking",
+                 {INT8ARRAYOID, makeArrayResult(ids, CurrentMemoryContext), false},
+                 {INT8ARRAYOID, makeArrayResult(versions, CurrentMemoryContext), false});
+}
+
+/* Nothing goes on air before its media is here. A channel that is on air makes do meanwhile. */
+static void send_broadcasts(void)
+{
+    SPITupleTable *rows = changed_broadcasts();
+    int version_column = SPI_fnumber(rows->tupdesc, "version");
+    StringInfoData message;
+
+    initStringInfo(&message);
+    for (uint64 row = 0; row < rows->numvals; row++)
+    {
+        int64 id = row_int64(rows, row, 1);
+        const SentBooking *before = hash_search(sent.bookings, &id, HASH_FIND, NULL);
+        bool exists;
+
+        resetStringInfo(&message);
+        exists = booking_pack(rows, row, &message);
+        if (exists && standby_adapt((Booking *)message.data))
+            send_booking(&message, row_int64(rows, row, version_column));
+        else if (exists && before != NULL && before->kind == BOOKING_CHANNEL)
+            send_booking(&message, 0);
+        else
+            withdraw_booking(id);
+    }
+}
+
+static void send_documents(void)
+{
+    SPITupleTable *rows;
+
+    /* Requests must not wait for the guide. */
+    wake_streamer();
+    rows = query_with("SELECT path, content_type, body FROM reel.documents()", NULL, 0);
+    for (uint64 row = 0; row < rows->numvals; row++)
+    {
+        StringInfoData message;
+
+        initStringInfo(&message);
+        for (int column = 1; column <= 3; column++)
+        {
+            appendStringInfoString(&message, row_text(rows, row, column));
+            appendStringInfoChar(&message, '\0');
+        }
+        send_message(MESSAGE_DOCUMENT, message.data, message.len);
+    }
+    sent.documents_expire_us = wall_clock_us() + DOCUMENT_LIFE_US;
+}
+
+void handover_send_changes(bool has_extension)
+{
+    uint64 commit_count = shared_commit_count();
+
+    send_volumes(has_extension);
+    if (has_extension)
+    {
+        if (sent.is_standby)
+            send_broadcasts();
+        else
+            send_bookings();
+        if (wall_clock_us() >= sent.documents_expire_us)
+            send_documents();
+    }
+    sent.everything = true;
+
+    /* What has been committed since a promotion is not covered yet. */
+    if (!sent.is_standby || RecoveryInProgress())
+        send_message(MESSAGE_CAUGHT_UP, &commit_count, sizeof(commit_count));
+    wake_streamer();
+}

@@ -1,0 +1,54 @@
+/* What reads cost on a disk, under each technique. */
+#include "postgres.h"
+
+#include "catalog/pg_type.h"
+
+#include "extension/arguments.h"
+#include "extension/planning/planning_input.h"
+#include "extension/results.h"
+#include "storage/disk/technique.h"
+
+PG_FUNCTION_INFO_V1(reel_read_ns);
+PG_FUNCTION_INFO_V1(reel_budget_ns);
+PG_FUNCTION_INFO_V1(reel_costs_under);
+
+Datum reel_read_ns(PG_FUNCTION_ARGS)
+{
+    DiskModel model = disk_model_from(PG_GETARG_HEAPTUPLEHEADER(0), ROUND_US);
+
+    PG_RETURN_INT64(disk_read_ns(&model, Max(PG_GETARG_INT64(1), 0)));
+}
+
+Datum reel_budget_ns(PG_FUNCTION_ARGS)
+{
+    DiskModel model = disk_model_from(PG_GETARG_HEAPTUPLEHEADER(0), ROUND_US);
+
+    PG_RETURN_INT64(disk_budget_ns(&model, ROUND_US));
+}
+
+static Datum budgets_datum(const Discipline *discipline, const DiskModel *model)
+{
+    Datum budgets[MOST_SUBCYCLES];
+
+    for (int32 i = 0; i < discipline->subcycles; i++)
+        budgets[i] = Int64GetDatum(subcycle_budget_ns(discipline, model, i));
+    return PointerGetDatum(construct_array(budgets, discipline->subcycles, INT8OID, sizeof(int64),
+                                           FLOAT8PASSBYVAL, TYPALIGN_DOUBLE));
+}
+
+Datum reel_costs_under(PG_FUNCTION_ARGS)
+{
+    Oid model_type = HeapTupleHeaderGetTypeId(PG_GETARG_HEAPTUPLEHEADER(0));
+    DiskModel model = disk_model_from(PG_GETARG_HEAPTUPLEHEADER(0), ROUND_US);
+    Discipline discipline =
+        discipline_of((Technique)choice_argument(fcinfo, 1, "technique", technique_names), 1,
+                      count_argument(fcinfo, 2, "groups", MOST_SUBCYCLES),
+                      count_argument(fcinfo, 3, "regions", MOST_REGIONS));
+    DiskModel anywhere = booking_model(&discipline, &model, false);
+    DiskModel in_region = booking_model(&discipline, &model, true);
+    Datum values[] = {model_datum(&anywhere, model_type), model_datum(&in_region, model_type),
+                      budgets_datum(&discipline, &model)};
+    bool nulls[lengthof(values)] = {false};
+
+    return result_row(fcinfo, values, nulls);
+}
