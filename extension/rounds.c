@@ -5,7 +5,7 @@
 
 #include "bgworker/query.h"
 #include "extension/results.h"
-#include "extension/scheduling/arithmetic.h"
+#include "storage/arithmetic.h"
 #include "storage/disk/model.h"
 
 /* Far past any timestamp's round, and small enough to add and subtract. */

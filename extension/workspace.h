@@ -2,7 +2,7 @@
 #ifndef REEL_BACKEND_WORKSPACE_H
 #define REEL_BACKEND_WORKSPACE_H
 
-#include "extension/scheduling/workspace.h"
+#include "storage/workspace.h"
 
 /* Allocates in the current memory context, and obeys cancellation and statement_timeout. */
 extern const Workspace backend_workspace;

@@ -126,9 +126,8 @@ Demands demands_from(ArrayType *array)
 bool demands_use(Demands demands, int32 resource)
 {
     for (int i = 0; i < demands.count; i++)
-        for (int j = 0; j < demands.items[i].resource_count; j++)
-            if (demands.items[i].resources[j] == resource)
-                return true;
+        if (demand_uses(&demands.items[i], resource))
+            return true;
     return false;
 }
 

@@ -7,7 +7,7 @@
 #include "extension/booking/demands.h"
 #include "extension/workspace.h"
 #include "extension/results.h"
-#include "extension/scheduling/arithmetic.h"
+#include "storage/arithmetic.h"
 #include "extension/server.h"
 #include "extension/booking/tallies.h"
 #include "storage/disk/pool.h"

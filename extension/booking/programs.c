@@ -11,7 +11,7 @@
 #include "extension/planning/planning_input.h"
 #include "extension/workspace.h"
 #include "extension/results.h"
-#include "extension/scheduling/arithmetic.h"
+#include "storage/arithmetic.h"
 #include "extension/scheduling/load_profile.h"
 #include "extension/scheduling/planner.h"
 #include "extension/scheduling/random_access.h"
@@ -234,21 +234,21 @@ static void set_fixed(LineUp *line_up, Demands fixed)
     line_up->fixed_count = fixed.count;
 }
 
-static void add_planned_row(FunctionCallInfo fcinfo, int64 id, const Booking *booking,
+static void add_planned_row(FunctionCallInfo fcinfo, int64 id, const Assignment *assignment,
                             Numbering numbering, int64 base)
 {
     ReturnSetInfo *result = (ReturnSetInfo *)fcinfo->resultinfo;
-    ShortageKind kind = booking->shortage.kind;
+    ShortageKind kind = assignment->shortage.kind;
     int32 resource = kind == SHORT_OF_MEMORY    ? MEMORY_ID
                      : kind == SHORT_OF_NETWORK ? NETWORK_ID
-                                                : numbering.ids[booking->shortage.disk];
-    bool placed = booking->scheduled;
+                                                : numbering.ids[assignment->shortage.disk];
+    bool placed = assignment->scheduled;
     Datum values[] = {Int64GetDatum(id),
-                      Int64GetDatum(booking->period),
-                      Int64GetDatum(base + booking->first_round),
-                      Int32GetDatum(placed ? numbering.ids[booking->disk] : 0),
+                      Int64GetDatum(assignment->period),
+                      Int64GetDatum(base + assignment->first_round),
+                      Int32GetDatum(placed ? numbering.ids[assignment->disk] : 0),
                       Int32GetDatum(resource),
-                      Int64GetDatum(booking->shortage.missing)};
+                      Int64GetDatum(assignment->shortage.missing)};
 
     tuplestore_putvalues(result->setResult, result->setDesc, values,
                          (bool[]){false, !placed, !placed, !placed, placed, placed});
@@ -261,7 +261,7 @@ Datum reel_plan_line_up(PG_FUNCTION_ARGS)
     Numbering numbering = numbering_of_line_up(PG_GETARG_ARRAYTYPE_P(2));
     int64 base = Max(PG_GETARG_INT64(8), 0);
     Offer *offers = palloc(candidates.count * sizeof(Offer));
-    Booking *bookings = palloc(candidates.count * sizeof(Booking));
+    Assignment *assignments = palloc(candidates.count * sizeof(Assignment));
     LineUp line_up = {.offers = offers,
                       .offer_count = candidates.count,
                       .layout = (Layout)choice_argument(fcinfo, 1, "layout", layouts),
@@ -281,11 +281,11 @@ Datum reel_plan_line_up(PG_FUNCTION_ARGS)
             offer_from(candidates.values[i], (Numbering){numbering.ids, line_up.disk_count}, base);
     set_fixed(&line_up, renumber(demands_from(PG_GETARG_ARRAYTYPE_P(5)), numbering, base));
 
-    plan_line_up(&backend_workspace, &line_up, PLAN_BEST, bookings);
+    plan_line_up(&backend_workspace, &line_up, PLAN_BEST, assignments);
 
     InitMaterializedSRF(fcinfo, 0);
     for (int i = 0; i < candidates.count; i++)
-        add_planned_row(fcinfo, candidates.ids[i], &bookings[i], numbering, base);
+        add_planned_row(fcinfo, candidates.ids[i], &assignments[i], numbering, base);
     PG_RETURN_VOID();
 }
 

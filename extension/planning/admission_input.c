@@ -12,7 +12,7 @@
 #include "extension/booking/demands.h"
 #include "extension/planning/planning_input.h"
 #include "extension/results.h"
-#include "extension/scheduling/arithmetic.h"
+#include "storage/arithmetic.h"
 
 static const char *const policies[] = {[POLICY_WC] = "wc",
                                        [POLICY_SBP] = "sbp",

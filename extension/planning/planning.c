@@ -114,22 +114,22 @@ Datum reel_plan_programs(PG_FUNCTION_ARGS)
     int32 disk_count = count_argument(fcinfo, 1, "disks", MAX_PLAN_DISKS);
     PlanCall call = plan_call_from(fcinfo, 2, &records);
     int64 *free_bytes = palloc(disk_count * sizeof(int64));
-    Booking *bookings = palloc(records.count * sizeof(Booking));
+    Assignment *assignments = palloc(records.count * sizeof(Assignment));
 
     for (int32 disk = 0; disk < disk_count; disk++)
         free_bytes[disk] = call.disk_bytes;
     call.line_up.disk_count = disk_count;
     call.line_up.free_bytes = free_bytes;
-    plan_line_up(&backend_workspace, &call.line_up, call.method, bookings);
+    plan_line_up(&backend_workspace, &call.line_up, call.method, assignments);
 
     InitMaterializedSRF(fcinfo, 0);
     for (int i = 0; i < records.count; i++)
     {
-        Datum values[] = {Int64GetDatum(records.ids[i]), Int32GetDatum(bookings[i].disk),
-                          Int64GetDatum(bookings[i].first_round)};
+        Datum values[] = {Int64GetDatum(records.ids[i]), Int32GetDatum(assignments[i].disk),
+                          Int64GetDatum(assignments[i].first_round)};
         bool nulls[lengthof(values)] = {false};
 
-        if (bookings[i].scheduled)
+        if (assignments[i].scheduled)
             tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
     }
     return (Datum)0;

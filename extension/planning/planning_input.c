@@ -8,7 +8,7 @@
 
 #include "extension/arguments.h"
 #include "extension/planning/planning_input.h"
-#include "extension/scheduling/arithmetic.h"
+#include "storage/arithmetic.h"
 #include "extension/scheduling/packing.h"
 
 /* Keeps the planners' arrays, a few hundred bytes for each record, within bounds. */

@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "extension/scheduling/admission.h"
-#include "extension/scheduling/arithmetic.h"
+#include "storage/arithmetic.h"
 
 #define LESSONS_A_WINDOW 16
 

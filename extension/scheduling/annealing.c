@@ -3,9 +3,8 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "extension/scheduling/arithmetic.h"
-#include "extension/scheduling/dice.h"
-#include "extension/scheduling/line_up.h"
+#include "storage/arithmetic.h"
+#include "storage/dice.h"
 #include "extension/scheduling/relief.h"
 
 #define MAX_SHEETS 128
@@ -87,7 +86,7 @@ static int32_t disks_apart(const LineUp *line_up)
     return line_up->layout == LAYOUT_FINE ? 1 : line_up->disk_count;
 }
 
-static bool offers_are_free(const LineUp *line_up, const Booking *bookings)
+static bool offers_are_free(const LineUp *line_up, const Assignment *assignments)
 {
     for (int32_t i = 0; i < line_up->offer_count; i++)
     {
@@ -95,7 +94,7 @@ static bool offers_are_free(const LineUp *line_up, const Booking *bookings)
 
         if (offer->phase_pinned || offer->disk_count > 0 ||
             offer->priority != line_up->offers[0].priority ||
-            offer_reading(line_up, offer, bookings[i].period).rounds > bookings[i].period)
+            offer_reading(line_up, offer, assignments[i].period).rounds > assignments[i].period)
             return false;
     }
     return line_up->fixed_count == 0;
@@ -118,29 +117,29 @@ static int32_t sheet_for(Annealing *annealing, int64_t period, int64_t max_phase
     return annealing->period_count++;
 }
 
-/* Adds an offer to the shares used. Returns false if another pool runs out before disk time. */
+/* Adds an offer to the shares used. Returns false if another stock runs out before disk time. */
 static bool disk_time_binds(const LineUp *line_up, const Offer *offer, int64_t period, double *used)
 {
     bool binds = true;
 
-    for (Pool pool = 0; pool < POOL_COUNT; pool++)
-        used[pool] += pool_share(line_up, offer, period, pool);
-    for (Pool pool = 0; pool < POOL_COUNT; pool++)
-        binds &= used[pool] <= fmax(1, used[POOL_DISK_TIME]);
+    for (Stock stock = 0; stock < STOCK_COUNT; stock++)
+        used[stock] += stock_share(line_up, offer, period, stock);
+    for (Stock stock = 0; stock < STOCK_COUNT; stock++)
+        binds &= used[stock] <= fmax(1, used[STOCK_DISK_TIME]);
     return binds;
 }
 
 /* Takes the densest offers as runs. Returns false if they do not suit the method. */
 static bool gather_runs(Annealing *annealing, const LineUp *line_up, const Rank *densest,
-                        int64_t grain, const Booking *bookings)
+                        int64_t grain, const Assignment *assignments)
 {
-    double used[POOL_COUNT] = {0};
+    double used[STOCK_COUNT] = {0};
     int64_t cells = min64(MAX_SHEET_CELLS, (int64_t)line_up->offer_count * SHEET_CELLS_PER_OFFER);
 
-    for (int32_t i = 0; i < line_up->offer_count && used[POOL_DISK_TIME] < CANDIDATE_LOAD; i++)
+    for (int32_t i = 0; i < line_up->offer_count && used[STOCK_DISK_TIME] < CANDIDATE_LOAD; i++)
     {
         const Offer *offer = &line_up->offers[densest[i].index];
-        int64_t period = bookings[densest[i].index].period;
+        int64_t period = assignments[densest[i].index].period;
         Reading reading = offer_reading(line_up, offer, period);
 
         if (reading.read_ns > disk_budget_ns(&line_up->model, line_up->round_us))
@@ -155,7 +154,7 @@ static bool gather_runs(Annealing *annealing, const LineUp *line_up, const Rank 
 
         if (run.sheet == NOWHERE || !disk_time_binds(line_up, offer, period, used))
             return false;
-        if (used[POOL_DISK_TIME] < 1 || annealing->run_count == 0)
+        if (used[STOCK_DISK_TIME] < 1 || annealing->run_count == 0)
             annealing->price = run.value * (double)period / (double)reading.rounds;
         annealing->runs[annealing->run_count++] = run;
         annealing->mean_amount += (run.amount - annealing->mean_amount) / annealing->run_count;
@@ -298,54 +297,54 @@ static void cool(Annealing *annealing, double budget_ns)
     }
 }
 
-/* Moves the plan from the bookings to the relief. */
-static void read_plan(Annealing *annealing, int32_t offer_count, int64_t grain, Booking *bookings)
+/* Moves the plan from the assignments to the relief. */
+static void read_plan(Annealing *annealing, int32_t offer_count, int64_t grain, Assignment *assignments)
 {
     Relief *relief = &annealing->relief;
 
     for (int32_t i = 0; i < annealing->run_count; i++)
     {
         Run *run = &annealing->runs[i];
-        const Booking *booking = &bookings[run->offer];
+        const Assignment *assignment = &assignments[run->offer];
         const Sheet *sheet = &relief->sheets[run->sheet];
-        int32_t phase = (int32_t)(booking->first_round / grain % sheet->period);
+        int32_t phase = (int32_t)(assignment->first_round / grain % sheet->period);
 
-        if (booking->scheduled)
+        if (assignment->scheduled)
             set_place(annealing, run,
-                      relief_place(relief, sheet, phase, booking->disk % relief->disk_count));
+                      relief_place(relief, sheet, phase, assignment->disk % relief->disk_count));
     }
     for (int32_t i = 0; i < relief->sheet_count; i++)
         relief_publish(relief, &relief->sheets[i],
                        annealing->mean_amount * annealing->cooling.first_softness);
     for (int32_t i = 0; i < offer_count; i++)
-        bookings[i].scheduled = false;
+        assignments[i].scheduled = false;
 }
 
-static void write_proposal(const Annealing *annealing, int64_t grain, Booking *bookings)
+static void write_proposal(const Annealing *annealing, int64_t grain, Assignment *assignments)
 {
     for (int32_t i = 0; i < annealing->run_count; i++)
     {
         const Run *run = &annealing->runs[i];
         const Sheet *sheet = &annealing->relief.sheets[run->sheet];
-        Booking *booking = &bookings[run->offer];
+        Assignment *assignment = &assignments[run->offer];
 
         if (run->place == NOWHERE)
             continue;
-        booking->scheduled = true;
-        booking->first_round = run->place % sheet->period * grain;
-        booking->disk = relief_disk(&annealing->relief, sheet, run->place);
+        assignment->scheduled = true;
+        assignment->first_round = run->place % sheet->period * grain;
+        assignment->disk = relief_disk(&annealing->relief, sheet, run->place);
     }
 }
 
 bool propose_by_annealing(const Workspace *workspace, const LineUp *line_up, const Rank *densest,
-                          int64_t grain, Booking *bookings)
+                          int64_t grain, Assignment *assignments)
 {
     if ((int64_t)line_up->offer_count * line_up->disk_count > MAX_OFFERS_TIMES_DISKS)
         return false;
 
     Annealing annealing = {.runs = WORKSPACE_ARRAY(workspace, Run, line_up->offer_count)};
-    bool suits = offers_are_free(line_up, bookings) &&
-                 gather_runs(&annealing, line_up, densest, grain, bookings);
+    bool suits = offers_are_free(line_up, assignments) &&
+                 gather_runs(&annealing, line_up, densest, grain, assignments);
 
     if (suits)
     {
@@ -358,9 +357,9 @@ bool propose_by_annealing(const Workspace *workspace, const LineUp *line_up, con
         annealing.relief =
             relief_create(workspace, annealing.periods, annealing.period_count, disks, hop,
                           min64(PROPOSAL_HUB_CELLS, visits / annealing.period_count));
-        read_plan(&annealing, line_up->offer_count, grain, bookings);
+        read_plan(&annealing, line_up->offer_count, grain, assignments);
         cool(&annealing, (double)disk_budget_ns(&line_up->model, line_up->round_us));
-        write_proposal(&annealing, grain, bookings);
+        write_proposal(&annealing, grain, assignments);
         relief_destroy(&annealing.relief);
     }
     workspace->release(annealing.runs);

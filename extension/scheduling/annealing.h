@@ -12,20 +12,20 @@
 #ifndef REEL_ANNEALING_H
 #define REEL_ANNEALING_H
 
-#include "extension/scheduling/planner.h"
+#include "extension/scheduling/line_up.h"
 #include "extension/scheduling/ranking.h"
 
 /* A draft that checks a proposal needs room for a hub of this many phases times disks. */
 #define PROPOSAL_HUB_CELLS 150000
 
 /*
- * Turns the plan in `bookings` into a proposal whose starts are multiples of `grain`, which divides
+ * Turns the plan in `assignments` into a proposal whose starts are multiples of `grain`, which divides
  * every period. `densest` is every offer, by falling value density.
  *
  * Returns false, and changes nothing, if the line-up has fixed demands, pins, priorities or runs
  * of reads that overlap, if something runs out before disk time does, or if it is too large.
  */
 bool propose_by_annealing(const Workspace *workspace, const LineUp *line_up, const Rank *densest,
-                          int64_t grain, Booking *bookings);
+                          int64_t grain, Assignment *assignments);
 
 #endif

@@ -12,6 +12,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "storage/workspace.h"
+
 #define FOREVER INT64_MAX
 
 typedef struct Demand
@@ -27,5 +29,33 @@ typedef struct Demand
     int32_t resource_count;
     bool together;
 } Demand;
+
+typedef struct Demands
+{
+    const Demand *items;
+    int32_t count;
+} Demands;
+
+/* Consecutive rounds. */
+typedef struct Stretch
+{
+    int64_t since;
+    int64_t round_count;
+} Stretch;
+
+/* The round after a finite demand's last, or FOREVER if that is beyond counting. */
+int64_t demand_end(const Demand *demand);
+
+/* The rounds between two visits of a run to one resource. */
+int64_t demand_spacing(const Demand *demand);
+
+bool demand_uses(const Demand *demand, int32_t resource);
+
+/*
+ * Adds to changes[i] how much more a demand takes of one of its resources in round i of a stretch
+ * than one spacing earlier. It counts nothing before the stretch.
+ */
+void demand_mark(const Workspace *workspace, const Demand *demand, int32_t resource, Stretch stretch,
+                 int64_t *changes);
 
 #endif

@@ -1,7 +1,6 @@
 #include "extension/scheduling/draft.h"
 
-#include "extension/scheduling/arithmetic.h"
-#include "extension/scheduling/line_up.h"
+#include "storage/arithmetic.h"
 #include "extension/scheduling/load_profile.h"
 
 /* The starts that one draft may weigh, over all its offers. */
@@ -18,7 +17,7 @@ struct Draft
 {
     const Workspace *workspace;
     const LineUp *line_up;
-    Booking *bookings;
+    Assignment *assignments;
     int64_t grain;
     LoadProfile *profile;
     Space space;
@@ -29,14 +28,14 @@ struct Draft
 };
 
 /* An offer's disk time, and its memory and network if those are limited. */
-typedef struct Demands
+typedef struct Needs
 {
     Demand each[3];
     int32_t count;
-} Demands;
+} Needs;
 
 /* The rounds that every period and every start so far is a multiple of. */
-static int64_t common_beat(const LineUp *line_up, const Booking *bookings)
+static int64_t common_beat(const LineUp *line_up, const Assignment *assignments)
 {
     int64_t beat = 0;
 
@@ -49,24 +48,24 @@ static int64_t common_beat(const LineUp *line_up, const Booking *bookings)
         /* Two rotations that differ may meet in the middle of a grain. */
         if (offer->disk_count > 0 && line_up->layout == LAYOUT_COARSE)
             return 1;
-        beat = gcd64(beat, bookings[i].period);
-        if (bookings[i].scheduled)
-            beat = gcd64(beat, bookings[i].first_round);
+        beat = gcd64(beat, assignments[i].period);
+        if (assignments[i].scheduled)
+            beat = gcd64(beat, assignments[i].first_round);
         if (offer->phase_pinned)
-            beat = gcd64(beat, floor_mod(offer->phase, bookings[i].period));
+            beat = gcd64(beat, floor_mod(offer->phase, assignments[i].period));
     }
     return max64(beat, 1);
 }
 
-static bool wastes_little(const LineUp *line_up, const Booking *bookings, int64_t grain)
+static bool wastes_little(const LineUp *line_up, const Assignment *assignments, int64_t grain)
 {
     double needed = 0;
     double charged = 0;
 
     for (int32_t i = 0; i < line_up->offer_count; i++)
     {
-        double period = (double)bookings[i].period;
-        int64_t rounds = offer_reading(line_up, &line_up->offers[i], bookings[i].period).rounds;
+        double period = (double)assignments[i].period;
+        int64_t rounds = offer_reading(line_up, &line_up->offers[i], assignments[i].period).rounds;
 
         needed += (double)rounds / period;
         charged += (double)(ceil_div(rounds, grain) * grain) / period;
@@ -78,12 +77,12 @@ static bool wastes_little(const LineUp *line_up, const Booking *bookings, int64_
 static int64_t choose_grain(const Draft *draft, int64_t longest_cycle)
 {
     const LineUp *line_up = draft->line_up;
-    int64_t beat = common_beat(line_up, draft->bookings);
+    int64_t beat = common_beat(line_up, draft->assignments);
     int64_t longest_period = 1;
     int64_t chosen = 0;
 
     for (int32_t i = 0; i < line_up->offer_count; i++)
-        longest_period = max64(longest_period, draft->bookings[i].period);
+        longest_period = max64(longest_period, draft->assignments[i].period);
     for (int64_t grain = min64(beat, LONGEST_GRAIN); grain >= 1; grain--)
     {
         if (beat % grain != 0)
@@ -92,27 +91,27 @@ static int64_t choose_grain(const Draft *draft, int64_t longest_cycle)
             break;
         draft->workspace->check_interrupts();
         chosen = grain;
-        if (wastes_little(line_up, draft->bookings, grain))
+        if (wastes_little(line_up, draft->assignments, grain))
             break;
     }
     return chosen;
 }
 
 /* Step b of the demand is on the disk where the clip is at the start of its grain b. */
-static Demand disk_demand(Draft *draft, const Offer *offer, const Booking *booking)
+static Demand disk_demand(Draft *draft, const Offer *offer, const Assignment *assignment)
 {
     const LineUp *line_up = draft->line_up;
-    Reading reading = offer_reading(line_up, offer, booking->period);
+    Reading reading = offer_reading(line_up, offer, assignment->period);
     int32_t stripes = stripe_count(line_up, offer);
     int64_t hop = line_up->layout == LAYOUT_COARSE ? draft->grain : 1;
     int32_t stops = stripes / (int32_t)gcd64(stripes, hop);
     int64_t steps = ceil_div(reading.rounds, draft->grain);
 
     for (int32_t stop = 0; stop < stops; stop++)
-        draft->route[stop] = stripe_disk(line_up, offer, booking->disk, stop * hop);
+        draft->route[stop] = stripe_disk(line_up, offer, assignment->disk, stop * hop);
     return (Demand){.amount = reading.read_ns,
-                    .first_round = booking->first_round / draft->grain,
-                    .period = booking->period / draft->grain,
+                    .first_round = assignment->first_round / draft->grain,
+                    .period = assignment->period / draft->grain,
                     .runs = FOREVER,
                     .steps = steps,
                     .stride = 1,
@@ -122,7 +121,7 @@ static Demand disk_demand(Draft *draft, const Offer *offer, const Booking *booki
                     .together = line_up->layout == LAYOUT_FINE};
 }
 
-static void add_showing_demand(const Draft *draft, Demands *demands, int64_t rounds,
+static void add_showing_demand(const Draft *draft, Needs *demands, int64_t rounds,
                                int32_t resource, int64_t amount)
 {
     Demand *demand = &demands->each[demands->count++];
@@ -135,10 +134,10 @@ static void add_showing_demand(const Draft *draft, Demands *demands, int64_t rou
     demand->resource_count = 1;
 }
 
-static Demands demands_of(Draft *draft, const Offer *offer, const Booking *booking)
+static Needs demands_of(Draft *draft, const Offer *offer, const Assignment *assignment)
 {
     const LineUp *line_up = draft->line_up;
-    Demands demands = {.each = {disk_demand(draft, offer, booking)}, .count = 1};
+    Needs demands = {.each = {disk_demand(draft, offer, assignment)}, .count = 1};
 
     if (line_up->memory_bytes != UNLIMITED && offer->buffer_bytes > 0)
         add_showing_demand(draft, &demands, offer->length + offer->hold_rounds,
@@ -149,13 +148,13 @@ static Demands demands_of(Draft *draft, const Offer *offer, const Booking *booki
     return demands;
 }
 
-static void book(Draft *draft, const Offer *offer, const Booking *booking)
+static void book(Draft *draft, const Offer *offer, const Assignment *assignment)
 {
-    Demands demands = demands_of(draft, offer, booking);
+    Needs demands = demands_of(draft, offer, assignment);
 
     for (int32_t i = 0; i < demands.count; i++)
         load_profile_add(draft->profile, &demands.each[i]);
-    space_take(&draft->space, offer, booking);
+    space_take(&draft->space, offer, assignment);
 }
 
 static LoadProfile *empty_profile(const Workspace *workspace, const LineUp *line_up,
@@ -175,12 +174,12 @@ static LoadProfile *empty_profile(const Workspace *workspace, const LineUp *line
     return profile;
 }
 
-Draft *draft_create(const Workspace *workspace, const LineUp *line_up, Booking *bookings)
+Draft *draft_create(const Workspace *workspace, const LineUp *line_up, Assignment *assignments)
 {
-    return draft_create_keen(workspace, line_up, bookings, 0);
+    return draft_create_keen(workspace, line_up, assignments, 0);
 }
 
-Draft *draft_create_keen(const Workspace *workspace, const LineUp *line_up, Booking *bookings,
+Draft *draft_create_keen(const Workspace *workspace, const LineUp *line_up, Assignment *assignments,
                          int64_t cycle)
 {
     int32_t resource_count = RESOURCE_COUNT(line_up);
@@ -191,7 +190,7 @@ Draft *draft_create_keen(const Workspace *workspace, const LineUp *line_up, Book
 
     *draft = (Draft){.workspace = workspace,
                      .line_up = line_up,
-                     .bookings = bookings,
+                     .assignments = assignments,
                      .profile = empty_profile(workspace, line_up, longest_cycle),
                      .space = space_create(workspace, line_up),
                      .resources = WORKSPACE_ARRAY(workspace, int32_t, resource_count),
@@ -204,8 +203,8 @@ Draft *draft_create_keen(const Workspace *workspace, const LineUp *line_up, Book
     for (int32_t i = 0; i < line_up->fixed_count; i++)
         load_profile_add(draft->profile, &line_up->fixed[i]);
     for (int32_t i = 0; i < line_up->offer_count; i++)
-        if (bookings[i].scheduled)
-            book(draft, &line_up->offers[i], &bookings[i]);
+        if (assignments[i].scheduled)
+            book(draft, &line_up->offers[i], &assignments[i]);
     return draft;
 }
 
@@ -230,21 +229,21 @@ static Shortage shortage_at(const LineUp *line_up, Start start)
     return (Shortage){SHORT_OF_DISK_TIME, start.resource, start.missing};
 }
 
-/* Tries the start in the offer's booking, with every delay if it `slides` and disk if it `turns`.
+/* Tries the start in the offer's assignment, with every delay if it `slides` and disk if it `turns`.
  */
 static void try_starts(Draft *draft, int32_t index, bool slides, bool turns)
 {
     const LineUp *line_up = draft->line_up;
     const Offer *offer = &line_up->offers[index];
-    Booking *booking = &draft->bookings[index];
+    Assignment *assignment = &draft->assignments[index];
 
     draft->workspace->check_interrupts();
-    booking->shortage = space_survey(&draft->space, offer, booking, turns ? line_up->disk_count : 1,
+    assignment->shortage = space_survey(&draft->space, offer, assignment, turns ? line_up->disk_count : 1,
                                      draft->has_space);
-    if (booking->shortage.missing > 0)
+    if (assignment->shortage.missing > 0)
         return;
 
-    Demands demands = demands_of(draft, offer, booking);
+    Needs demands = demands_of(draft, offer, assignment);
     StartSearch search = {.demands = demands.each,
                           .demand_count = demands.count,
                           .delays = slides ? demands.each[0].period : 1,
@@ -256,31 +255,31 @@ static void try_starts(Draft *draft, int32_t index, bool slides, bool turns)
 
     if (start.missing > 0)
     {
-        booking->shortage = shortage_at(line_up, start);
+        assignment->shortage = shortage_at(line_up, start);
         return;
     }
-    booking->scheduled = true;
-    booking->first_round += start.delay * draft->grain;
-    booking->disk += start.turn;
-    book(draft, offer, booking);
+    assignment->scheduled = true;
+    assignment->first_round += start.delay * draft->grain;
+    assignment->disk += start.turn;
+    book(draft, offer, assignment);
 }
 
 void draft_offer(Draft *draft, int32_t index)
 {
     const LineUp *line_up = draft->line_up;
     const Offer *offer = &line_up->offers[index];
-    Booking *booking = &draft->bookings[index];
+    Assignment *assignment = &draft->assignments[index];
 
-    booking->first_round = offer->phase_pinned ? floor_mod(offer->phase, booking->period) : 0;
-    booking->disk = stripe_disk(line_up, offer, 0, 0);
+    assignment->first_round = offer->phase_pinned ? floor_mod(offer->phase, assignment->period) : 0;
+    assignment->disk = stripe_disk(line_up, offer, 0, 0);
     try_starts(draft, index, !offer->phase_pinned,
                offer->disk_count == 0 && line_up->layout != LAYOUT_FINE);
 }
 
 void draft_offer_at(Draft *draft, int32_t index, int64_t first_round, int32_t disk)
 {
-    draft->bookings[index].first_round = first_round;
-    draft->bookings[index].disk = disk;
+    draft->assignments[index].first_round = first_round;
+    draft->assignments[index].disk = disk;
     try_starts(draft, index, false, false);
 }
 

@@ -7,18 +7,18 @@
 #ifndef REEL_DRAFT_H
 #define REEL_DRAFT_H
 
-#include "extension/scheduling/planner.h"
+#include "extension/scheduling/line_up.h"
 
 typedef struct Draft Draft;
 
 /*
- * Starts from the line-up's fixed demands and those of the bookings that are scheduled. The rest
- * give the periods that their offers will have. The draft writes to the bookings from then on.
+ * Starts from the line-up's fixed demands and those of the assignments that are scheduled. The rest
+ * give the periods that their offers will have. The draft writes to the assignments from then on.
  */
-Draft *draft_create(const Workspace *workspace, const LineUp *line_up, Booking *bookings);
+Draft *draft_create(const Workspace *workspace, const LineUp *line_up, Assignment *assignments);
 
 /* The same, but slower: its profile is exact up to `cycle` grains however many offers there are. */
-Draft *draft_create_keen(const Workspace *workspace, const LineUp *line_up, Booking *bookings,
+Draft *draft_create_keen(const Workspace *workspace, const LineUp *line_up, Assignment *assignments,
                          int64_t cycle);
 void draft_destroy(Draft *draft);
 

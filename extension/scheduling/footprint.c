@@ -1,6 +1,6 @@
 #include "extension/scheduling/footprint.h"
 
-#include "extension/scheduling/arithmetic.h"
+#include "storage/arithmetic.h"
 
 /* A demand that would take longer to trace is charged for every round instead. */
 #define LONGEST_WALK (INT64_C(1) << 22)

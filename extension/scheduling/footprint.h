@@ -8,7 +8,7 @@
 #define REEL_FOOTPRINT_H
 
 #include "extension/scheduling/demand.h"
-#include "extension/scheduling/workspace.h"
+#include "storage/workspace.h"
 
 typedef struct Mark
 {

@@ -9,8 +9,7 @@
  */
 #include "extension/scheduling/forests.h"
 
-#include "extension/scheduling/arithmetic.h"
-#include "extension/scheduling/line_up.h"
+#include "storage/arithmetic.h"
 #include "extension/scheduling/ranking.h"
 #include "extension/scheduling/tree_builders.h"
 
@@ -92,7 +91,7 @@ static void fit_pools(const Forest *forest, int32_t *bins)
     double *values = WORKSPACE_ARRAY(workspace, double, line_up->offer_count);
     int64_t *sizes = WORKSPACE_ARRAY(workspace, int64_t, 3 * (int64_t)line_up->offer_count);
     int64_t capacities[] = {
-        line_up->layout == LAYOUT_CLUSTERED ? UNLIMITED : pool_capacity(line_up, POOL_STORAGE),
+        line_up->layout == LAYOUT_CLUSTERED ? UNLIMITED : stock_capacity(line_up, STOCK_STORAGE),
         line_up->memory_bytes, line_up->network_rate};
     Packing packing = {line_up->offer_count, 3, 1, values, sizes, capacities};
 
@@ -298,26 +297,26 @@ static int32_t emptiest_disk(const Space *space)
 }
 
 /* A coarse-striped piece keeps its lane if it starts k disks on and k rounds later. */
-static Booking booking_for(const Forest *forest, const Entry *entry, int32_t bin, int32_t turn)
+static Assignment assignment_for(const Forest *forest, const Entry *entry, int32_t bin, int32_t turn)
 {
-    Booking booking = {.period = entry->task.period, .first_round = entry->round};
+    Assignment assignment = {.period = entry->task.period, .first_round = entry->round};
 
     if (forest->line_up->layout == LAYOUT_CLUSTERED)
-        booking.disk = bin;
+        assignment.disk = bin;
     if (forest->line_up->layout == LAYOUT_COARSE)
     {
-        booking.disk = turn;
-        booking.first_round += bin + turn;
+        assignment.disk = turn;
+        assignment.first_round += bin + turn;
     }
-    booking.first_round %= booking.period;
-    return booking;
+    assignment.first_round %= assignment.period;
+    return assignment;
 }
 
 /*
- * Stripes are not quite equal, so a disk may fill before the pool does. Each piece starts on the
+ * Stripes are not quite equal, so a disk may fill before the stock does. Each piece starts on the
  * emptiest disk, and a clip that still does not fit is left out.
  */
-static void book_pieces(const Forest *forest, const int32_t *bins, Booking *bookings)
+static void book_pieces(const Forest *forest, const int32_t *bins, Assignment *assignments)
 {
     const Workspace *workspace = forest->workspace;
     Space space = space_create(workspace, forest->line_up);
@@ -328,28 +327,28 @@ static void book_pieces(const Forest *forest, const int32_t *bins, Booking *book
         order[i] = (Rank){.keys = {-forest->entries[i].piece}, .index = i};
     sort_ranks(order, forest->entry_count);
 
-    clear_plan(forest->line_up, bookings);
+    clear_plan(forest->line_up, assignments);
     for (int32_t i = 0; i < forest->entry_count; i++)
     {
         const Entry *entry = &forest->entries[order[i].index];
         const Offer *offer = &forest->line_up->offers[entry->offer];
-        Booking *booking = &bookings[entry->offer];
+        Assignment *assignment = &assignments[entry->offer];
 
         if (bins[entry->piece] == NO_BIN)
             continue;
         workspace->check_interrupts();
         if (i == 0 || order[i].keys[0] != order[i - 1].keys[0])
             turn = emptiest_disk(&space);
-        *booking = booking_for(forest, entry, bins[entry->piece], turn);
-        space_survey(&space, offer, booking, 1, &booking->scheduled);
-        if (booking->scheduled)
-            space_take(&space, offer, booking);
+        *assignment = assignment_for(forest, entry, bins[entry->piece], turn);
+        space_survey(&space, offer, assignment, 1, &assignment->scheduled);
+        if (assignment->scheduled)
+            space_take(&space, offer, assignment);
     }
     workspace->release(order);
     space_destroy(workspace, &space);
 }
 
-static void plan_forest(Forest *forest, bool share_leaves, Booking *bookings)
+static void plan_forest(Forest *forest, bool share_leaves, Assignment *assignments)
 {
     const LineUp *line_up = forest->line_up;
 
@@ -367,7 +366,7 @@ static void plan_forest(Forest *forest, bool share_leaves, Booking *bookings)
     };
 
     pack_items(forest->workspace, &packing, bins);
-    book_pieces(forest, bins, bookings);
+    book_pieces(forest, bins, assignments);
     forest->workspace->release(bins);
 }
 
@@ -381,10 +380,10 @@ static int64_t piece_storage_limit(const LineUp *line_up)
     return least;
 }
 
-void plan_with_forests(const Workspace *workspace, const LineUp *line_up, Booking *bookings)
+void plan_with_forests(const Workspace *workspace, const LineUp *line_up, Assignment *assignments)
 {
     int32_t count = line_up->offer_count;
-    Booking *shared = WORKSPACE_ARRAY(workspace, Booking, count);
+    Assignment *shared = WORKSPACE_ARRAY(workspace, Assignment, count);
     Forest forest = {
         .workspace = workspace,
         .line_up = line_up,
@@ -400,11 +399,11 @@ void plan_with_forests(const Workspace *workspace, const LineUp *line_up, Bookin
     list_entries(&forest);
 
     /* Shared leaves (§6.3) make few, heavy trees, which sometimes pack better than many light. */
-    plan_forest(&forest, false, bookings);
-    if (!plan_is_complete(line_up, bookings))
+    plan_forest(&forest, false, assignments);
+    if (!plan_is_complete(line_up, assignments))
     {
         plan_forest(&forest, true, shared);
-        keep_better_plan(workspace, line_up, bookings, shared);
+        keep_better_plan(workspace, line_up, assignments, shared);
     }
 
     workspace->release(forest.piece_sizes);

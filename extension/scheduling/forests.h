@@ -8,9 +8,9 @@
 #ifndef REEL_FORESTS_H
 #define REEL_FORESTS_H
 
-#include "extension/scheduling/planner.h"
+#include "extension/scheduling/line_up.h"
 
 /* Ignores fixed demands, pins, priorities and ranges of periods. */
-void plan_with_forests(const Workspace *workspace, const LineUp *line_up, Booking *bookings);
+void plan_with_forests(const Workspace *workspace, const LineUp *line_up, Assignment *assignments);
 
 #endif

@@ -2,18 +2,18 @@
 
 #include <string.h>
 
-#include "extension/scheduling/arithmetic.h"
+#include "storage/arithmetic.h"
 #include "extension/scheduling/ranking.h"
 
-int64_t pool_capacity(const LineUp *line_up, Pool pool)
+int64_t stock_capacity(const LineUp *line_up, Stock stock)
 {
     int64_t bytes = 0;
 
-    if (pool == POOL_MEMORY)
+    if (stock == STOCK_MEMORY)
         return line_up->memory_bytes;
-    if (pool == POOL_NETWORK)
+    if (stock == STOCK_NETWORK)
         return line_up->network_rate;
-    if (pool == POOL_DISK_TIME)
+    if (stock == STOCK_DISK_TIME)
         return line_up->disk_count * disk_budget_ns(&line_up->model, line_up->round_us);
     for (int32_t disk = 0; disk < line_up->disk_count && bytes != UNLIMITED; disk++)
         bytes = saturating_add(bytes, line_up->free_bytes[disk]);
@@ -54,14 +54,14 @@ Reading offer_reading(const LineUp *line_up, const Offer *offer, int64_t period)
     return reading;
 }
 
-static double mean_use(const LineUp *line_up, const Offer *offer, int64_t period, Pool pool)
+static double mean_use(const LineUp *line_up, const Offer *offer, int64_t period, Stock stock)
 {
-    if (pool == POOL_STORAGE)
+    if (stock == STOCK_STORAGE)
         return (double)offer->size_bytes;
-    if (pool == POOL_MEMORY)
+    if (stock == STOCK_MEMORY)
         return (double)(offer->length + offer->hold_rounds) / (double)period *
                (double)offer->buffer_bytes;
-    if (pool == POOL_NETWORK)
+    if (stock == STOCK_NETWORK)
         return (double)offer->length / (double)period * (double)offer->send_rate;
 
     Reading reading = offer_reading(line_up, offer, period);
@@ -70,23 +70,23 @@ static double mean_use(const LineUp *line_up, const Offer *offer, int64_t period
            (double)period;
 }
 
-double pool_share(const LineUp *line_up, const Offer *offer, int64_t period, Pool pool)
+double stock_share(const LineUp *line_up, const Offer *offer, int64_t period, Stock stock)
 {
-    int64_t capacity = pool_capacity(line_up, pool);
+    int64_t capacity = stock_capacity(line_up, stock);
 
     if (capacity == UNLIMITED)
         return 0;
-    return mean_use(line_up, offer, period, pool) / (double)max64(capacity, 1);
+    return mean_use(line_up, offer, period, stock) / (double)max64(capacity, 1);
 }
 
-static Pool pool_of(const LineUp *line_up, int32_t resource)
+static Stock stock_of(const LineUp *line_up, int32_t resource)
 {
     if (resource < line_up->disk_count)
-        return POOL_DISK_TIME;
-    return resource == MEMORY_RESOURCE(line_up) ? POOL_MEMORY : POOL_NETWORK;
+        return STOCK_DISK_TIME;
+    return resource == MEMORY_RESOURCE(line_up) ? STOCK_MEMORY : STOCK_NETWORK;
 }
 
-double fixed_share(const LineUp *line_up, Pool pool)
+double fixed_share(const LineUp *line_up, Stock stock)
 {
     double use = 0;
 
@@ -94,11 +94,11 @@ double fixed_share(const LineUp *line_up, Pool pool)
     {
         const Demand *demand = &line_up->fixed[i];
 
-        if (pool_of(line_up, demand->resources[0]) == pool)
+        if (stock_of(line_up, demand->resources[0]) == stock)
             use += (double)demand->amount * (demand->together ? demand->resource_count : 1) *
                    (double)demand->steps / (double)demand->period;
     }
-    return use / (double)max64(pool_capacity(line_up, pool), 1);
+    return use / (double)max64(stock_capacity(line_up, stock), 1);
 }
 
 /* Of the first `columns` columns, how many fall on a stripe. */
@@ -155,7 +155,7 @@ static Shortage worst_stripe(const Space *space, const Offer *offer, int32_t fir
     return worst;
 }
 
-Shortage space_survey(Space *space, const Offer *offer, const Booking *booking, int32_t turns,
+Shortage space_survey(Space *space, const Offer *offer, const Assignment *assignment, int32_t turns,
                       bool *fits)
 {
     const LineUp *line_up = space->line_up;
@@ -163,13 +163,13 @@ Shortage space_survey(Space *space, const Offer *offer, const Booking *booking, 
     bool ample = true;
 
     for (int32_t stripe = 0; stripe < stripe_count(line_up, offer); stripe++)
-        space->stripes[stripe] = stripe_bytes(line_up, offer, booking->period, stripe);
+        space->stripes[stripe] = stripe_bytes(line_up, offer, assignment->period, stripe);
     for (int32_t disk = 0; disk < line_up->disk_count; disk++)
         ample &= space->free_bytes[disk] >= space->stripes[0];
 
     for (int32_t turn = 0; turn < turns; turn++)
     {
-        Shortage shortage = ample ? least : worst_stripe(space, offer, booking->disk + turn);
+        Shortage shortage = ample ? least : worst_stripe(space, offer, assignment->disk + turn);
 
         fits[turn] = shortage.missing == 0;
         if (turn == 0 || shortage.missing < least.missing)
@@ -179,36 +179,36 @@ Shortage space_survey(Space *space, const Offer *offer, const Booking *booking, 
     return least;
 }
 
-void space_take(Space *space, const Offer *offer, const Booking *booking)
+void space_take(Space *space, const Offer *offer, const Assignment *assignment)
 {
     const LineUp *line_up = space->line_up;
 
     for (int32_t stripe = 0; stripe < stripe_count(line_up, offer); stripe++)
     {
-        int32_t disk = stripe_disk(line_up, offer, booking->disk, stripe);
+        int32_t disk = stripe_disk(line_up, offer, assignment->disk, stripe);
 
         if (space->free_bytes[disk] != UNLIMITED)
-            space->free_bytes[disk] -= stripe_bytes(line_up, offer, booking->period, stripe);
+            space->free_bytes[disk] -= stripe_bytes(line_up, offer, assignment->period, stripe);
     }
 }
 
-void clear_plan(const LineUp *line_up, Booking *bookings)
+void clear_plan(const LineUp *line_up, Assignment *assignments)
 {
     for (int32_t i = 0; i < line_up->offer_count; i++)
-        bookings[i] = (Booking){.period = line_up->offers[i].period};
+        assignments[i] = (Assignment){.period = line_up->offers[i].period};
 }
 
-bool plan_is_complete(const LineUp *line_up, const Booking *bookings)
+bool plan_is_complete(const LineUp *line_up, const Assignment *assignments)
 {
     for (int32_t i = 0; i < line_up->offer_count; i++)
-        if (!bookings[i].scheduled)
+        if (!assignments[i].scheduled)
             return false;
     return true;
 }
 
 /* What `rival` gains over `best` at the highest priority at which they differ in value. */
-static double value_gained(const Workspace *workspace, const LineUp *line_up, const Booking *best,
-                           const Booking *rival)
+static double value_gained(const Workspace *workspace, const LineUp *line_up, const Assignment *best,
+                           const Assignment *rival)
 {
     Rank *differences = WORKSPACE_ARRAY(workspace, Rank, line_up->offer_count);
     int32_t count = 0;
@@ -231,11 +231,11 @@ static double value_gained(const Workspace *workspace, const LineUp *line_up, co
     return gain;
 }
 
-bool keep_better_plan(const Workspace *workspace, const LineUp *line_up, Booking *best,
-                      const Booking *rival)
+bool keep_better_plan(const Workspace *workspace, const LineUp *line_up, Assignment *best,
+                      const Assignment *rival)
 {
     if (value_gained(workspace, line_up, best, rival) <= 0)
         return false;
-    memcpy(best, rival, sizeof(Booking) * (size_t)line_up->offer_count);
+    memcpy(best, rival, sizeof(Assignment) * (size_t)line_up->offer_count);
     return true;
 }

@@ -11,7 +11,7 @@
  */
 #include "extension/scheduling/load_profile.h"
 
-#include "extension/scheduling/arithmetic.h"
+#include "storage/arithmetic.h"
 #include "extension/scheduling/survey.h"
 
 #define MAX_TABLES 128 /* times LOAD_CEILING, this stays within 64 bits */

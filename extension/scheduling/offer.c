@@ -1,6 +1,6 @@
 #include "extension/scheduling/offer.h"
 
-#include "extension/scheduling/arithmetic.h"
+#include "storage/arithmetic.h"
 #include "extension/scheduling/packing.h"
 
 int64_t offer_rows(const Offer *offer, int64_t period)

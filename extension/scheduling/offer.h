@@ -10,7 +10,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "extension/scheduling/workspace.h"
+#include "storage/workspace.h"
 #include "storage/disk/model.h"
 
 /* No length or period is longer, so a few can be added, or scaled by the disks, in 64 bits. */

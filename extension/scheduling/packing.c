@@ -3,7 +3,7 @@
 #include <math.h>
 #include <stdbool.h>
 
-#include "extension/scheduling/arithmetic.h"
+#include "storage/arithmetic.h"
 #include "extension/scheduling/ranking.h"
 
 /*

@@ -11,7 +11,7 @@
 
 #include <stdint.h>
 
-#include "extension/scheduling/workspace.h"
+#include "storage/workspace.h"
 
 #define NO_BIN (-1)
 

@@ -1,7 +1,7 @@
 #include <stdbool.h>
 #include <stdlib.h>
 
-#include "extension/scheduling/arithmetic.h"
+#include "storage/arithmetic.h"
 #include "extension/scheduling/partitions.h"
 
 /* A stay begins or ends. */

@@ -16,7 +16,7 @@
 
 #include <stdint.h>
 
-#include "extension/scheduling/workspace.h"
+#include "storage/workspace.h"
 
 /* No two lengths of 64 bits are further apart than this many doublings. */
 #define MOST_PARTITIONS 63

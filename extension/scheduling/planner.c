@@ -2,9 +2,8 @@
 
 #include <math.h>
 
-#include "extension/scheduling/arithmetic.h"
+#include "storage/arithmetic.h"
 #include "extension/scheduling/forests.h"
-#include "extension/scheduling/line_up.h"
 #include "extension/scheduling/search.h"
 #include "extension/scheduling/tolerance.h"
 
@@ -25,9 +24,9 @@ static bool paper_applies(const LineUp *line_up)
 }
 
 /* Periods change only if that schedules more. */
-static void improve_plan(const Workspace *workspace, const LineUp *line_up, Booking *best)
+static void improve_plan(const Workspace *workspace, const LineUp *line_up, Assignment *best)
 {
-    Booking *unscheduled = WORKSPACE_ARRAY(workspace, Booking, line_up->offer_count);
+    Assignment *unscheduled = WORKSPACE_ARRAY(workspace, Assignment, line_up->offer_count);
 
     clear_plan(line_up, unscheduled);
     search_for_plan(workspace, line_up, unscheduled, best);
@@ -44,22 +43,22 @@ static void improve_plan(const Workspace *workspace, const LineUp *line_up, Book
 }
 
 void plan_line_up(const Workspace *workspace, const LineUp *line_up, PlanMethod method,
-                  Booking *bookings)
+                  Assignment *assignments)
 {
     bool by_paper = paper_applies(line_up);
 
-    clear_plan(line_up, bookings);
+    clear_plan(line_up, assignments);
     if (by_paper)
-        plan_with_forests(workspace, line_up, bookings);
+        plan_with_forests(workspace, line_up, assignments);
     if (method == PLAN_BEST || !by_paper)
-        improve_plan(workspace, line_up, bookings);
+        improve_plan(workspace, line_up, assignments);
 }
 
 /* Whether the offers would fit if their load could be spread out perfectly. */
 static bool fits_on_average(const Workspace *workspace, const LineUp *line_up)
 {
     int64_t budget_ns = disk_budget_ns(&line_up->model, line_up->round_us);
-    double used[POOL_COUNT] = {0};
+    double used[STOCK_COUNT] = {0};
 
     workspace->check_interrupts();
     for (int32_t i = 0; i < line_up->offer_count; i++)
@@ -69,12 +68,12 @@ static bool fits_on_average(const Workspace *workspace, const LineUp *line_up)
 
         if (offer_reading(line_up, offer, period).read_ns > budget_ns)
             return false;
-        for (Pool pool = 0; pool < POOL_COUNT; pool++)
+        for (Stock stock = 0; stock < STOCK_COUNT; stock++)
         {
-            used[pool] += pool_share(line_up, offer, period, pool);
+            used[stock] += stock_share(line_up, offer, period, stock);
 
             /* The margin keeps a perfect fit from being lost to rounding. */
-            if (used[pool] > 1 + 1e-9)
+            if (used[stock] > 1 + 1e-9)
                 return false;
         }
     }
@@ -86,7 +85,7 @@ typedef struct Sizing
     const Workspace *workspace;
     LineUp line_up;
     PlanMethod method;
-    Booking *bookings;
+    Assignment *assignments;
 } Sizing;
 
 static bool may_carry_all(Sizing *sizing, int32_t disk_count)
@@ -99,8 +98,8 @@ static bool carries_all(Sizing *sizing, int32_t disk_count)
 {
     if (!may_carry_all(sizing, disk_count))
         return false;
-    plan_line_up(sizing->workspace, &sizing->line_up, sizing->method, sizing->bookings);
-    return plan_is_complete(&sizing->line_up, sizing->bookings);
+    plan_line_up(sizing->workspace, &sizing->line_up, sizing->method, sizing->assignments);
+    return plan_is_complete(&sizing->line_up, sizing->assignments);
 }
 
 /* The first count after `too_few`, up to `enough`, for which a test holds. */
@@ -142,7 +141,7 @@ int32_t fewest_disks(const Workspace *workspace, const LineUp *line_up, PlanMeth
 {
     int64_t *free_bytes = WORKSPACE_ARRAY(workspace, int64_t, MAX_PLAN_DISKS);
     Sizing sizing = {workspace, *line_up, method,
-                     WORKSPACE_ARRAY(workspace, Booking, line_up->offer_count)};
+                     WORKSPACE_ARRAY(workspace, Assignment, line_up->offer_count)};
 
     for (int32_t disk = 0; disk < MAX_PLAN_DISKS; disk++)
         free_bytes[disk] = disk_bytes;
@@ -150,7 +149,7 @@ int32_t fewest_disks(const Workspace *workspace, const LineUp *line_up, PlanMeth
 
     int32_t count = search_disk_counts(&sizing);
 
-    workspace->release(sizing.bookings);
+    workspace->release(sizing.assignments);
     workspace->release(free_bytes);
     return count;
 }

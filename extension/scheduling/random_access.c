@@ -1,20 +1,10 @@
 #include "extension/scheduling/random_access.h"
 
-#include "extension/scheduling/arithmetic.h"
-
-#define US_PER_SECOND 1000000
+#include "storage/arithmetic.h"
 
 int64_t random_access_trees(const DiskModel *model, int64_t round_us, int64_t block_bytes)
 {
     return max64(0, disk_budget_ns(model, round_us)) / max64(1, disk_read_ns(model, block_bytes));
-}
-
-int64_t random_access_period(int64_t block_bytes, int64_t rate, int64_t round_us)
-{
-    /* Round down: the next block must come before this one runs out. */
-    __int128 rounds = (__int128)block_bytes * 8 * US_PER_SECOND / rate / round_us;
-
-    return rounds < INT32_MAX ? (int64_t)rounds : INT32_MAX;
 }
 
 /* Puts a read in the first tree that has its slot free, or in a new one. Returns the new count. */

@@ -23,9 +23,6 @@ typedef struct PeriodicRead
 /* The blocks that a disk can read in a round. */
 int64_t random_access_trees(const DiskModel *model, int64_t round_us, int64_t block_bytes);
 
-/* The whole rounds that a block lasts at a rate in bits a second. Zero if it is less than one. */
-int64_t random_access_period(int64_t block_bytes, int64_t rate, int64_t round_us);
-
 /*
  * The first round from `earliest`, which is not negative, in which a new stream can begin to read
  * so that no round ever has more than `trees` reads; or NO_SLOT. It is under a period away.

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "extension/scheduling/arithmetic.h"
+#include "storage/arithmetic.h"
 
 static int compare_ranks(const void *left, const void *right)
 {

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "extension/scheduling/arithmetic.h"
+#include "storage/arithmetic.h"
 
 /* Exponents stop here, which leaves a double room for the factors that follow. */
 #define LARGEST_EXPONENT 300

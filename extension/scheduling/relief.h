@@ -14,7 +14,7 @@
 
 #include <stdint.h>
 
-#include "extension/scheduling/workspace.h"
+#include "storage/workspace.h"
 
 typedef struct Sheet
 {

@@ -4,9 +4,8 @@
 #include <string.h>
 
 #include "extension/scheduling/annealing.h"
-#include "extension/scheduling/dice.h"
+#include "storage/dice.h"
 #include "extension/scheduling/draft.h"
-#include "extension/scheduling/line_up.h"
 #include "extension/scheduling/ranking.h"
 
 /* What passes and trades may spend: the effort of their drafts, and some for each offer. */
@@ -34,17 +33,17 @@ typedef struct Search
 {
     const Workspace *workspace;
     const LineUp *line_up;
-    const Booking *unscheduled;
+    const Assignment *unscheduled;
     const Rank *densest; /* every offer, by priority and then density */
     Rank *order;
-    Booking *trial;
-    Booking *best;
+    Assignment *trial;
+    Assignment *best;
     int64_t effort_left;
     int64_t last_effort; /* of one pass or trade, and so about that of the next */
     Dice dice;
 } Search;
 
-static Rank *by_density(const Workspace *workspace, const LineUp *line_up, const Booking *bookings)
+static Rank *by_density(const Workspace *workspace, const LineUp *line_up, const Assignment *assignments)
 {
     Rank *order = WORKSPACE_ARRAY(workspace, Rank, line_up->offer_count);
 
@@ -54,8 +53,8 @@ static Rank *by_density(const Workspace *workspace, const LineUp *line_up, const
         double share = 0;
 
         workspace->check_interrupts();
-        for (Pool pool = 0; pool < POOL_COUNT; pool++)
-            share = fmax(share, pool_share(line_up, offer, bookings[i].period, pool));
+        for (Stock stock = 0; stock < STOCK_COUNT; stock++)
+            share = fmax(share, stock_share(line_up, offer, assignments[i].period, stock));
         order[i] = (Rank){.keys = {offer->priority, offer_value(offer) / share}, .index = i};
     }
     sort_ranks(order, line_up->offer_count);
@@ -64,12 +63,12 @@ static Rank *by_density(const Workspace *workspace, const LineUp *line_up, const
 
 /* Offers the first `count` of an order that are not yet scheduled, and returns the effort. */
 static int64_t draft_in_order(const Workspace *workspace, const LineUp *line_up, const Rank *order,
-                              int32_t count, Booking *bookings)
+                              int32_t count, Assignment *assignments)
 {
-    Draft *draft = draft_create(workspace, line_up, bookings);
+    Draft *draft = draft_create(workspace, line_up, assignments);
 
     for (int32_t i = 0; i < count; i++)
-        if (!bookings[order[i].index].scheduled)
+        if (!assignments[order[i].index].scheduled)
             draft_offer(draft, order[i].index);
 
     int64_t effort = draft_effort(draft) + (int64_t)line_up->offer_count * EFFORT_PER_OFFER;
@@ -78,9 +77,9 @@ static int64_t draft_in_order(const Workspace *workspace, const LineUp *line_up,
     return effort;
 }
 
-static void copy_plan(const Search *search, Booking *to, const Booking *from)
+static void copy_plan(const Search *search, Assignment *to, const Assignment *from)
 {
-    memcpy(to, from, sizeof(Booking) * (size_t)search->line_up->offer_count);
+    memcpy(to, from, sizeof(Assignment) * (size_t)search->line_up->offer_count);
 }
 
 static void draft_trial(Search *search, int32_t count)
@@ -102,17 +101,17 @@ static int32_t core_size(const Search *search, double fill)
     const LineUp *line_up = search->line_up;
     int32_t size = line_up->offer_count;
 
-    for (Pool pool = 0; pool < POOL_COUNT; pool++)
+    for (Stock stock = 0; stock < STOCK_COUNT; stock++)
     {
-        double used = fixed_share(line_up, pool);
+        double used = fixed_share(line_up, stock);
 
         for (int32_t i = 0; i < size; i++)
         {
             int32_t index = search->densest[i].index;
 
             search->workspace->check_interrupts();
-            used += pool_share(line_up, &line_up->offers[index], search->unscheduled[index].period,
-                               pool);
+            used += stock_share(line_up, &line_up->offers[index], search->unscheduled[index].period,
+                               stock);
             if (used > fill)
                 size = i;
         }
@@ -176,7 +175,7 @@ static void run_passes(Search *search)
 }
 
 /* Keeps what fits of a proposal, the densest first, and then offers the rest. */
-static void draft_proposal(Search *search, Draft *draft, const Booking *proposal)
+static void draft_proposal(Search *search, Draft *draft, const Assignment *proposal)
 {
     for (int32_t i = 0; i < search->line_up->offer_count; i++)
     {
@@ -195,7 +194,7 @@ static void run_annealing(Search *search)
 {
     const Workspace *workspace = search->workspace;
     const LineUp *line_up = search->line_up;
-    Booking *proposal = WORKSPACE_ARRAY(workspace, Booking, line_up->offer_count);
+    Assignment *proposal = WORKSPACE_ARRAY(workspace, Assignment, line_up->offer_count);
 
     /* The best plan may come from a search at other periods. */
     for (int32_t i = 0; i < line_up->offer_count; i++)
@@ -236,11 +235,11 @@ static void run_trade(Search *search)
 
     for (int32_t i = offer_count - 1; i >= 0 && count < enough; i--)
     {
-        Booking *booking = &search->trial[search->densest[i].index];
+        Assignment *assignment = &search->trial[search->densest[i].index];
 
-        if (booking->scheduled && dice_fraction(&search->dice) < 0.1)
+        if (assignment->scheduled && dice_fraction(&search->dice) < 0.1)
         {
-            booking->scheduled = false;
+            assignment->scheduled = false;
             search->order[count++] = trade_rank(search, search->densest[i].index);
         }
     }
@@ -248,8 +247,8 @@ static void run_trade(Search *search)
     draft_trial(search, count);
 }
 
-void search_for_plan(const Workspace *workspace, const LineUp *line_up, const Booking *unscheduled,
-                     Booking *best)
+void search_for_plan(const Workspace *workspace, const LineUp *line_up, const Assignment *unscheduled,
+                     Assignment *best)
 {
     if (plan_is_complete(line_up, best))
         return;
@@ -260,7 +259,7 @@ void search_for_plan(const Workspace *workspace, const LineUp *line_up, const Bo
                      .unscheduled = unscheduled,
                      .densest = densest,
                      .order = WORKSPACE_ARRAY(workspace, Rank, line_up->offer_count),
-                     .trial = WORKSPACE_ARRAY(workspace, Booking, line_up->offer_count),
+                     .trial = WORKSPACE_ARRAY(workspace, Assignment, line_up->offer_count),
                      .best = best,
                      .effort_left = EFFORT_FOR_PASSES};
 
@@ -278,10 +277,10 @@ void search_for_plan(const Workspace *workspace, const LineUp *line_up, const Bo
     workspace->release(densest);
 }
 
-void top_up_plan(const Workspace *workspace, const LineUp *line_up, Booking *bookings)
+void top_up_plan(const Workspace *workspace, const LineUp *line_up, Assignment *assignments)
 {
-    Rank *densest = by_density(workspace, line_up, bookings);
+    Rank *densest = by_density(workspace, line_up, assignments);
 
-    draft_in_order(workspace, line_up, densest, line_up->offer_count, bookings);
+    draft_in_order(workspace, line_up, densest, line_up->offer_count, assignments);
     workspace->release(densest);
 }

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "extension/scheduling/arithmetic.h"
+#include "storage/arithmetic.h"
 
 /* The effort of trying a start, or of aiming a probe. */
 #define STEPS_PER_TRIAL 4

@@ -8,7 +8,7 @@
 #define REEL_SURVEY_H
 
 #include "extension/scheduling/footprint.h"
-#include "extension/scheduling/load_profile.h"
+#include "extension/scheduling/start.h"
 
 typedef struct Terrain
 {

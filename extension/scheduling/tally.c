@@ -1,6 +1,6 @@
 #include <stdlib.h>
 
-#include "extension/scheduling/arithmetic.h"
+#include "storage/arithmetic.h"
 #include "extension/scheduling/tally.h"
 
 /* One demand's part in one tally. */
@@ -81,8 +81,8 @@ void tally_demands(const Workspace *workspace, Demands demands,
 
         for (; i < count && compare_tallies(first, &terms[i]) == 0; i++)
             if (&terms[i] == first || terms[i].demand != terms[i - 1].demand)
-                timeline_mark(workspace, &demands.items[terms[i].demand], tally.resource,
-                              tally.page * TALLY_ROUNDS, TALLY_ROUNDS, differences);
+                demand_mark(workspace, &demands.items[terms[i].demand], tally.resource,
+                              (Stretch){tally.page * TALLY_ROUNDS, TALLY_ROUNDS}, differences);
         tally.change_count = pack(differences, changes);
         if (tally.change_count > 0)
             take(&tally, context);

@@ -6,18 +6,18 @@
 #ifndef REEL_TALLY_H
 #define REEL_TALLY_H
 
-#include "extension/scheduling/timeline.h"
+#include "extension/scheduling/demand.h"
 
 #define TALLY_ROUNDS 512
 
-struct Tally
+typedef struct Tally
 {
     int64_t page; /* its first round, over TALLY_ROUNDS */
     int32_t resource;
     int64_t spacing;
     const int64_t *changes; /* each is the difference times TALLY_ROUNDS, plus its round's place */
     int32_t change_count;
-};
+} Tally;
 
 /* Hands over the tallies of finite demands. Those with a negative amount are taken away. */
 void tally_demands(const Workspace *workspace, Demands demands,

@@ -5,21 +5,12 @@
 #ifndef REEL_TIMELINE_H
 #define REEL_TIMELINE_H
 
-#include "extension/scheduling/demand.h"
-#include "extension/scheduling/workspace.h"
+#include "extension/scheduling/tally.h"
 
 /* No amount, round or count of a demand may be larger, so that no sum overflows. */
 #define TIMELINE_LARGEST (INT64_C(1) << 44)
 
 #define NO_DELAY_FITS (-1)
-
-typedef struct Demands
-{
-    const Demand *items;
-    int32_t count;
-} Demands;
-
-typedef struct Tally Tally;
 
 /* What is booked: some demands one by one, and others summed as tally.h describes. */
 typedef struct Booked
@@ -44,11 +35,6 @@ typedef struct Delays
     int64_t open;
 } Delays;
 
-static inline Delays delays_up_to(int64_t longest)
-{
-    return (Delays){longest, 1, 0, 1};
-}
-
 typedef struct Fit
 {
     int64_t delay;    /* in rounds, or NO_DELAY_FITS */
@@ -62,19 +48,6 @@ typedef struct Overload
     int32_t resource;
     int64_t missing; /* zero if there is none */
 } Overload;
-
-/* The round after a finite demand's last, or FOREVER if that is beyond counting. */
-int64_t demand_end(const Demand *demand);
-
-/* The rounds between two visits of a run to one resource. */
-int64_t demand_spacing(const Demand *demand);
-
-/*
- * Adds to changes[i] how much more a demand takes of one of its resources in round since + i than
- * one spacing earlier, counting nothing before `since`.
- */
-void timeline_mark(const Workspace *workspace, const Demand *demand, int32_t resource,
-                   int64_t since, int64_t round_count, int64_t *changes);
 
 /* Adds to load[i] what the demands take of a resource in round since + i. */
 void timeline_add(const Workspace *workspace, Demands demands, int32_t resource, int64_t since,

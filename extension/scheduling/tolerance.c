@@ -1,6 +1,6 @@
 #include "extension/scheduling/tolerance.h"
 
-#include "extension/scheduling/arithmetic.h"
+#include "storage/arithmetic.h"
 
 #define MAX_ANCHORS 64
 
@@ -70,7 +70,7 @@ static int64_t harmonic_period(const Offer *offer, const Anchors *anchors, int64
     return longest(offer);
 }
 
-void choose_harmonic_periods(const LineUp *line_up, Booking *bookings)
+void choose_harmonic_periods(const LineUp *line_up, Assignment *assignments)
 {
     int64_t rotation = line_up->layout == LAYOUT_COARSE ? line_up->disk_count : 1;
     Anchors anchors = {.count = 0};
@@ -83,13 +83,13 @@ void choose_harmonic_periods(const LineUp *line_up, Booking *bookings)
 
     for (int32_t i = 0; i < line_up->offer_count; i++)
     {
-        bookings[i].period = harmonic_period(&line_up->offers[i], &anchors, rotation);
-        add_anchor(&anchors, bookings[i].period);
+        assignments[i].period = harmonic_period(&line_up->offers[i], &anchors, rotation);
+        add_anchor(&anchors, assignments[i].period);
     }
 }
 
-void choose_longest_periods(const LineUp *line_up, Booking *bookings)
+void choose_longest_periods(const LineUp *line_up, Assignment *assignments)
 {
     for (int32_t i = 0; i < line_up->offer_count; i++)
-        bookings[i].period = longest(&line_up->offers[i]);
+        assignments[i].period = longest(&line_up->offers[i]);
 }

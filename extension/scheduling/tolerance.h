@@ -7,12 +7,12 @@
 #ifndef REEL_TOLERANCE_H
 #define REEL_TOLERANCE_H
 
-#include "extension/scheduling/planner.h"
+#include "extension/scheduling/line_up.h"
 
 bool has_tolerance(const LineUp *line_up);
 
-/* Each sets the period of every booking, within its offer's range. */
-void choose_harmonic_periods(const LineUp *line_up, Booking *bookings);
-void choose_longest_periods(const LineUp *line_up, Booking *bookings);
+/* Each sets the period of every assignment, within its offer's range. */
+void choose_harmonic_periods(const LineUp *line_up, Assignment *assignments);
+void choose_longest_periods(const LineUp *line_up, Assignment *assignments);
 
 #endif

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "extension/scheduling/arithmetic.h"
+#include "storage/arithmetic.h"
 
 /* Classes of edges that are taken, from `first` to just before `end`. */
 typedef struct Range

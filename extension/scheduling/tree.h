@@ -13,7 +13,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "extension/scheduling/workspace.h"
+#include "storage/workspace.h"
 
 #define NO_SLOT (-1)
 

@@ -1,6 +1,6 @@
 #include "extension/scheduling/tree_builders.h"
 
-#include "extension/scheduling/arithmetic.h"
+#include "storage/arithmetic.h"
 #include "extension/scheduling/ranking.h"
 
 /* The free slots that build_tree_by_slots tries as a task's first. */

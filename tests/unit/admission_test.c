@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "extension/scheduling/admission.h"
-#include "extension/scheduling/arithmetic.h"
+#include "storage/arithmetic.h"
 
 #define MOST_ARRIVALS 12 /* for brute force */
 #define WINDOW 512

@@ -29,7 +29,7 @@ typedef struct Case
     Offer offers[MOST_OFFERS];
     int64_t free_bytes[MOST_DISKS];
     Demand fixed;
-    Booking bookings[MOST_OFFERS];
+    Assignment assignments[MOST_OFFERS];
 } Case;
 
 typedef struct Usage
@@ -38,61 +38,61 @@ typedef struct Usage
     int64_t bytes[MOST_DISKS];
 } Usage;
 
-static void use(Usage *usage, const Booking *booking, int64_t delay, int resource, int64_t amount)
+static void use(Usage *usage, const Assignment *assignment, int64_t delay, int resource, int64_t amount)
 {
-    for (int64_t start = booking->first_round; start < HYPERPERIOD; start += booking->period)
+    for (int64_t start = assignment->first_round; start < HYPERPERIOD; start += assignment->period)
         usage->rounds[(start + delay) % HYPERPERIOD][resource] += amount;
 }
 
-static int disk_after(const LineUp *line_up, const Offer *offer, const Booking *booking, int64_t by)
+static int disk_after(const LineUp *line_up, const Offer *offer, const Assignment *assignment, int64_t by)
 {
     if (offer->disk_count > 0)
         return offer->disks[by % offer->disk_count];
-    return (int)((booking->disk + by) % line_up->disk_count);
+    return (int)((assignment->disk + by) % line_up->disk_count);
 }
 
 static void replay_offer(Usage *usage, const LineUp *line_up, const Offer *offer,
-                         const Booking *booking)
+                         const Assignment *assignment)
 {
-    int64_t rows = (offer->length + booking->period - 1) / booking->period;
+    int64_t rows = (offer->length + assignment->period - 1) / assignment->period;
     int disks = offer->disk_count > 0 ? offer->disk_count : line_up->disk_count;
     int width = line_up->layout == LAYOUT_FINE ? disks : 1;
 
     for (int64_t unit = 0; unit < offer->length; unit++)
     {
         /* A matrix is read a whole column at a time, and every column counts as full. */
-        int64_t column = offer->conventional ? unit : unit % booking->period;
+        int64_t column = offer->conventional ? unit : unit % assignment->period;
         int64_t read_bytes = offer->conventional ? offer->unit_bytes : rows * offer->unit_bytes;
 
         for (int part = 0; part < width; part++)
         {
-            int disk = disk_after(line_up, offer, booking,
+            int disk = disk_after(line_up, offer, assignment,
                                   line_up->layout == LAYOUT_COARSE ? column : part);
 
             usage->bytes[disk] += offer->unit_bytes / width;
             if (unit == column)
-                use(usage, booking, column, disk, LATENCY_NS + read_bytes / width * BYTE_NS);
+                use(usage, assignment, column, disk, LATENCY_NS + read_bytes / width * BYTE_NS);
         }
     }
     for (int64_t round = 0; round < offer->length + offer->hold_rounds; round++)
-        use(usage, booking, round, MEMORY, offer->buffer_bytes);
+        use(usage, assignment, round, MEMORY, offer->buffer_bytes);
     for (int64_t round = 0; round < offer->length; round++)
-        use(usage, booking, round, NETWORK, offer->send_rate);
+        use(usage, assignment, round, NETWORK, offer->send_rate);
 }
 
-static void expect_wishes_kept(const LineUp *line_up, const Offer *offer, const Booking *booking)
+static void expect_wishes_kept(const LineUp *line_up, const Offer *offer, const Assignment *assignment)
 {
     if (offer->max_period > 0)
-        assert_in_range(booking->period, offer->min_period, offer->max_period);
+        assert_in_range(assignment->period, offer->min_period, offer->max_period);
     else
-        assert_int_equal(booking->period, offer->period);
-    assert_int_equal(HYPERPERIOD % booking->period, 0);
-    assert_in_range(booking->first_round, 0, booking->period - 1);
-    assert_in_range(booking->disk, 0, line_up->disk_count - 1);
+        assert_int_equal(assignment->period, offer->period);
+    assert_int_equal(HYPERPERIOD % assignment->period, 0);
+    assert_in_range(assignment->first_round, 0, assignment->period - 1);
+    assert_in_range(assignment->disk, 0, line_up->disk_count - 1);
     if (offer->phase_pinned)
-        assert_int_equal(booking->first_round, offer->phase % booking->period);
+        assert_int_equal(assignment->first_round, offer->phase % assignment->period);
     if (offer->disk_count > 0)
-        assert_int_equal(booking->disk, offer->disks[0]);
+        assert_int_equal(assignment->disk, offer->disks[0]);
 }
 
 static void expect_no_overrun(const Usage *usage, const LineUp *line_up)
@@ -116,26 +116,26 @@ static int64_t replay_plan(Case *drawn, PlanMethod method)
     const Demand *fixed = &drawn->fixed;
     int64_t value = 0;
 
-    plan_line_up(&test_workspace, line_up, method, drawn->bookings);
+    plan_line_up(&test_workspace, line_up, method, drawn->assignments);
     memset(&usage, 0, sizeof(usage));
     for (int64_t step = 0; line_up->fixed_count > 0 && step < fixed->steps; step++)
-        use(&usage, &(Booking){.period = fixed->period, .first_round = fixed->first_round}, step,
+        use(&usage, &(Assignment){.period = fixed->period, .first_round = fixed->first_round}, step,
             (int)(step % fixed->resource_count), fixed->amount);
 
     for (int i = 0; i < line_up->offer_count; i++)
     {
         const Offer *offer = &drawn->offers[i];
-        const Booking *booking = &drawn->bookings[i];
+        const Assignment *assignment = &drawn->assignments[i];
 
-        if (booking->scheduled)
+        if (assignment->scheduled)
         {
-            expect_wishes_kept(line_up, offer, booking);
-            replay_offer(&usage, line_up, offer, booking);
+            expect_wishes_kept(line_up, offer, assignment);
+            replay_offer(&usage, line_up, offer, assignment);
             value += (offer->length + offer->period - 1) / offer->period * offer->rate;
         }
         else if (method == PLAN_BEST)
-            assert_true(booking->shortage.kind != SHORT_OF_NOTHING &&
-                        booking->shortage.missing > 0);
+            assert_true(assignment->shortage.kind != SHORT_OF_NOTHING &&
+                        assignment->shortage.missing > 0);
     }
     expect_no_overrun(&usage, line_up);
     return value;

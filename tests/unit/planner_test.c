@@ -35,23 +35,23 @@ static LineUp line_up_of(const Offer *offers, int32_t count, Layout layout, int3
                     .network_rate = UNLIMITED};
 }
 
-static int plan(const LineUp *line_up, PlanMethod method, Booking *bookings)
+static int plan(const LineUp *line_up, PlanMethod method, Assignment *assignments)
 {
     int scheduled = 0;
 
-    plan_line_up(&test_workspace, line_up, method, bookings);
+    plan_line_up(&test_workspace, line_up, method, assignments);
     for (int32_t i = 0; i < line_up->offer_count; i++)
-        scheduled += bookings[i].scheduled;
+        scheduled += assignments[i].scheduled;
     return scheduled;
 }
 
 static void expect_second_short_of(const LineUp *line_up, ShortageKind kind, int64_t missing)
 {
-    Booking bookings[2];
+    Assignment assignments[2];
 
-    assert_int_equal(plan(line_up, PLAN_BEST, bookings), 1);
-    assert_int_equal(bookings[1].shortage.kind, kind);
-    assert_int_equal(bookings[1].shortage.missing, missing);
+    assert_int_equal(plan(line_up, PLAN_BEST, assignments), 1);
+    assert_int_equal(assignments[1].shortage.kind, kind);
+    assert_int_equal(assignments[1].shortage.missing, missing);
 }
 
 static void a_shortage_names_the_resource_and_the_amount(void **state)
@@ -82,18 +82,18 @@ static void priority_comes_before_value(void **state)
     offers[0].priority = 1;
     expect_second_short_of(&line_up, SHORT_OF_DISK_TIME, 200 * MS);
 
-    Booking bookings[2];
+    Assignment assignments[2];
 
-    plan(&line_up, PLAN_PAPER, bookings);
-    assert_true(bookings[0].scheduled);
+    plan(&line_up, PLAN_PAPER, assignments);
+    assert_true(assignments[0].scheduled);
 }
 
 static void plans_are_compared_at_the_highest_priority_first(void **state)
 {
     Offer offers[] = {clip(4, 4, 900), clip(4, 4, 100), clip(4, 4, 200)};
     LineUp line_up = line_up_of(offers, 3, LAYOUT_CLUSTERED, 2);
-    Booking larger[] = {{.scheduled = true}, {.scheduled = true}, {.scheduled = false}};
-    Booking more_urgent[] = {{.scheduled = false}, {.scheduled = false}, {.scheduled = true}};
+    Assignment larger[] = {{.scheduled = true}, {.scheduled = true}, {.scheduled = false}};
+    Assignment more_urgent[] = {{.scheduled = false}, {.scheduled = false}, {.scheduled = true}};
 
     offers[1].priority = offers[2].priority = 1;
     assert_false(keep_better_plan(&test_workspace, &line_up, more_urgent, larger));
@@ -105,19 +105,19 @@ static void offers_work_around_a_fixed_demand(void **state)
     Offer offer = clip(3, 10, 900);
     Demand fixed = {1, 9, 10, FOREVER, 7, 1, 7, numbers, 1, false};
     LineUp line_up = line_up_of(&offer, 1, LAYOUT_CLUSTERED, 1);
-    Booking booking;
+    Assignment assignment;
 
     line_up.fixed = &fixed;
     line_up.fixed_count = 1;
-    assert_int_equal(plan(&line_up, PLAN_PAPER, &booking), 1);
-    assert_int_equal(booking.first_round, 6);
+    assert_int_equal(plan(&line_up, PLAN_PAPER, &assignment), 1);
+    assert_int_equal(assignment.first_round, 6);
 }
 
 static void offers_work_around_a_pinned_one(void **state)
 {
     Offer offers[] = {clip(6, 10, 900), clip(4, 10, 800)};
     LineUp line_up = line_up_of(offers, 2, LAYOUT_CLUSTERED, 2);
-    Booking bookings[2];
+    Assignment assignments[2];
 
     for (int i = 0; i < 2; i++)
     {
@@ -126,69 +126,69 @@ static void offers_work_around_a_pinned_one(void **state)
     }
     offers[1].phase_pinned = true;
     offers[1].phase = 1003;
-    assert_int_equal(plan(&line_up, PLAN_BEST, bookings), 2);
-    assert_int_equal(bookings[0].first_round, 7);
-    assert_int_equal(bookings[0].disk, 1);
+    assert_int_equal(plan(&line_up, PLAN_BEST, assignments), 2);
+    assert_int_equal(assignments[0].first_round, 7);
+    assert_int_equal(assignments[0].disk, 1);
 }
 
 static void a_period_changes_only_if_that_schedules_more(void **state)
 {
     Offer offers[] = {clip(5, 10, 900), clip(5, 11, 800)};
     LineUp line_up = line_up_of(offers, 2, LAYOUT_CLUSTERED, 1);
-    Booking bookings[2];
+    Assignment assignments[2];
 
-    assert_int_equal(plan(&line_up, PLAN_BEST, bookings), 1);
+    assert_int_equal(plan(&line_up, PLAN_BEST, assignments), 1);
 
     offers[1].min_period = 9;
     offers[1].max_period = 13;
-    assert_int_equal(plan(&line_up, PLAN_BEST, bookings), 2);
-    assert_int_equal(bookings[1].period, 10);
+    assert_int_equal(plan(&line_up, PLAN_BEST, assignments), 2);
+    assert_int_equal(assignments[1].period, 10);
 
     line_up.disk_count = 2;
-    assert_int_equal(plan(&line_up, PLAN_BEST, bookings), 2);
-    assert_int_equal(bookings[1].period, 11);
+    assert_int_equal(plan(&line_up, PLAN_BEST, assignments), 2);
+    assert_int_equal(assignments[1].period, 11);
 }
 
 static void a_longer_period_can_save_a_row(void **state)
 {
     Offer offer = clip(61, 60, 800);
     LineUp line_up = line_up_of(&offer, 1, LAYOUT_CLUSTERED, 1);
-    Booking booking;
+    Assignment assignment;
 
     offer.max_period = 61;
-    assert_int_equal(plan(&line_up, PLAN_BEST, &booking), 1);
-    assert_int_equal(booking.period, 61);
+    assert_int_equal(plan(&line_up, PLAN_BEST, &assignment), 1);
+    assert_int_equal(assignment.period, 61);
 }
 
 static void a_matrix_pays_latency_once_for_all_its_showings(void **state)
 {
     Offer offer = clip(12, 4, 300);
     LineUp line_up = line_up_of(&offer, 1, LAYOUT_CLUSTERED, 1);
-    Booking booking;
+    Assignment assignment;
 
     for (PlanMethod method = PLAN_PAPER; method <= PLAN_BEST; method++)
     {
         offer.conventional = false;
-        assert_int_equal(plan(&line_up, method, &booking), 1);
+        assert_int_equal(plan(&line_up, method, &assignment), 1);
         offer.conventional = true;
-        assert_int_equal(plan(&line_up, method, &booking), 0);
+        assert_int_equal(plan(&line_up, method, &assignment), 0);
     }
-    assert_int_equal(booking.shortage.missing, 200 * MS);
+    assert_int_equal(assignment.shortage.missing, 200 * MS);
 }
 
 static void short_clips_take_turns_unless_idle_rounds_are_reserved(void **state)
 {
     Offer offers[] = {clip(2, 6, 900), clip(2, 6, 900), clip(2, 6, 900), clip(2, 6, 900)};
-    Booking bookings[4];
+    Assignment assignments[4];
 
     for (Layout layout = LAYOUT_CLUSTERED; layout <= LAYOUT_FINE; layout++)
         for (PlanMethod method = PLAN_PAPER; method <= PLAN_BEST; method++)
         {
             LineUp line_up = line_up_of(offers, 4, layout, layout == LAYOUT_FINE ? 2 : 1);
 
-            assert_int_equal(plan(&line_up, method, bookings), 3);
+            assert_int_equal(plan(&line_up, method, assignments), 3);
             line_up.reserve_idle_rounds = true;
-            assert_int_equal(plan(&line_up, method, bookings), 1);
+            assert_int_equal(plan(&line_up, method, assignments), 1);
         }
 }
 
@@ -196,10 +196,10 @@ static void best_schedules_periods_that_have_no_tree(void **state)
 {
     Offer offers[] = {clip(1, 6, 900), clip(1, 10, 900), clip(1, 15, 900)};
     LineUp line_up = line_up_of(offers, 3, LAYOUT_COARSE, 1);
-    Booking bookings[3];
+    Assignment assignments[3];
 
-    assert_int_equal(plan(&line_up, PLAN_PAPER, bookings), 2);
-    assert_int_equal(plan(&line_up, PLAN_BEST, bookings), 3);
+    assert_int_equal(plan(&line_up, PLAN_PAPER, assignments), 2);
+    assert_int_equal(plan(&line_up, PLAN_BEST, assignments), 3);
 }
 
 /* Each clip fills a disk for a third of the time, and takes 1.8 MB. */

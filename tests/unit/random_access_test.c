@@ -13,7 +13,7 @@ static int32_t streams_carried(int64_t block_bytes, int64_t rate)
 {
     PeriodicRead live[MOST_STREAMS];
     int64_t trees = random_access_trees(&example_disk, ROUND_US, block_bytes);
-    int64_t period = random_access_period(block_bytes, rate, ROUND_US);
+    int64_t period = block_bytes * 8 / rate;
     int32_t count = 0;
 
     for (; count < MOST_STREAMS; count++)

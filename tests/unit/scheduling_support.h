@@ -11,7 +11,7 @@
 
 #include <cmocka.h>
 
-#include "extension/scheduling/workspace.h"
+#include "storage/workspace.h"
 
 #define COUNT_OF(array) ((int32_t)(sizeof(array) / sizeof((array)[0])))
 

@@ -233,7 +233,7 @@ static int streams_on_the_papers_disk(int64_t rate)
 
     while (count < COUNT_OF(booked) &&
            timeline_first_fit(&test_workspace, (Demands){&stream, 1},
-                              (Booked){.demands = {booked, count}}, &disk, 1, delays_up_to(0))
+                              (Booked){.demands = {booked, count}}, &disk, 1, (Delays){0, 1, 0, 1})
                    .delay == 0)
         booked[count++] = stream;
     return count;

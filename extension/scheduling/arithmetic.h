@@ -1,1 +1,0 @@
-#include "storage/arithmetic.h"
