@@ -2,11 +2,7 @@
 -- The choices for an array that can keep the promise, and the clusters that its disks form.
 
 CREATE FUNCTION reel.turns(technique reel.technique, regions int) RETURNS int
-    IMMUTABLE PARALLEL SAFE LANGUAGE plpgsql AS $$
-BEGIN
-    RETURN regions * CASE WHEN technique = 'rebeca' AND regions > 2 THEN 2 ELSE 1 END;
-END
-$$;
+    IMMUTABLE STRICT PARALLEL SAFE LANGUAGE C AS 'MODULE_PATHNAME', 'reel_turns';
 COMMENT ON FUNCTION reel.turns IS 'The rounds of an array after which its regions repeat.';
 
 -- An array that has no disk in working order keeps those it has, and says why each use fails.

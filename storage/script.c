@@ -288,3 +288,10 @@ int64_t script_peak_rate(const Script *script)
     }
     return (most_bytes * 8 * 1000000 + ROUND_US - 1) / ROUND_US;
 }
+
+int64_t rendition_peak_rate(const MediaIndex *index)
+{
+    Part whole = {.cut = {.index = index}, .size = index->size, .length_us = index->length_us};
+
+    return script_peak_rate(&(Script){.parts = &whole, .part_count = 1, .length_us = whole.length_us});
+}

@@ -108,5 +108,6 @@ int64_t script_peak_memory(const Script *script, int64_t lag);
 
 /* Of the busiest round, in bits a second. */
 int64_t script_peak_rate(const Script *script);
+int64_t rendition_peak_rate(const MediaIndex *index);
 
 #endif

@@ -58,17 +58,13 @@ const Runner *merger_find(const Merger *merger, int64_t id)
     return runner_of(merger, id);
 }
 
-/* Puts a runner whose position has changed back in order, and says where that is. */
+/* Puts the last runner in order, and says where that is. */
 static Runner *reorder(Merger *merger, Runner *runner)
 {
     Runner moved = *runner;
 
     for (; runner > merger->runners && runner[-1].position_us < moved.position_us; runner--)
         runner[0] = runner[-1];
-    for (;
-         runner < merger->runners + merger->count - 1 && runner[1].position_us > moved.position_us;
-         runner++)
-        runner[0] = runner[1];
     *runner = moved;
     return runner;
 }
@@ -110,16 +106,6 @@ void merger_remove(Merger *merger, int64_t id)
         return;
     merger->count--;
     memmove(runner, runner + 1, (merger->runners + merger->count - runner) * sizeof(Runner));
-}
-
-void merger_move(Merger *merger, int64_t id, int64_t position_us)
-{
-    Runner *runner = runner_of(merger, id);
-
-    if (runner == NULL)
-        return;
-    runner->position_us = position_us;
-    reorder(merger, runner);
 }
 
 void merger_advance(Merger *merger, int64_t elapsed_us)

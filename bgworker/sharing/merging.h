@@ -5,7 +5,7 @@
  * A merger holds the streams of one clip and says at what speed each should go. It has no clock.
  * Whoever drives it does this, at every round or whenever merger_quiet_us() has passed:
  *
- *     merger_move() for each stream, or merger_advance()      where the streams are now
+ *     merger_advance(), or merger_restore() for each stream   where the streams are now
  *     merger_add(), merger_remove()                           who has come and gone
  *     while (merger_find_meeting())                           merger_merge() or merger_remove()
  *     merger_decide()                                         then obey each runner's speed
@@ -88,9 +88,6 @@ void merger_restore(Merger *merger, Runner runner);
  * It may be added again. Here and below, an unknown id is ignored.
  */
 void merger_remove(Merger *merger, int64_t id);
-
-/* Says where a stream really is. */
-void merger_move(Merger *merger, int64_t id, int64_t position_us);
 
 /* Moves every stream on at its speed, by at most merger_quiet_us(). */
 void merger_advance(Merger *merger, int64_t elapsed_us);

@@ -1,6 +1,7 @@
 /* What reads cost on a disk, under each technique. */
 #include "postgres.h"
 
+#include "utils/fmgrprotos.h"
 #include "catalog/pg_type.h"
 
 #include "extension/arguments.h"
@@ -11,6 +12,7 @@
 PG_FUNCTION_INFO_V1(reel_read_ns);
 PG_FUNCTION_INFO_V1(reel_budget_ns);
 PG_FUNCTION_INFO_V1(reel_costs_under);
+PG_FUNCTION_INFO_V1(reel_turns);
 
 Datum reel_read_ns(PG_FUNCTION_ARGS)
 {
@@ -51,4 +53,13 @@ Datum reel_costs_under(PG_FUNCTION_ARGS)
     bool nulls[lengthof(values)] = {false};
 
     return result_row(fcinfo, values, nulls);
+}
+
+Datum reel_turns(PG_FUNCTION_ARGS)
+{
+    const char *name = DatumGetCString(DirectFunctionCall1(enum_out, PG_GETARG_DATUM(0)));
+    Technique technique = choice_of(name, "technique", technique_names);
+    int32 regions = count_argument(fcinfo, 1, "regions", MOST_REGIONS);
+
+    PG_RETURN_INT32(discipline_of(technique, 1, 0, regions).regions.turns);
 }

@@ -4,6 +4,7 @@
 #include "utils/builtins.h"
 #include "utils/guc.h"
 
+#include "storage/script.h"
 #include "bgworker/progress.h"
 #include "extension/arguments.h"
 #include "extension/clips/captures.h"
@@ -31,16 +32,6 @@ static bytea *read_and_close(File file)
     temporary_read(file, 0, VARDATA(bytes), size);
     FileClose(file);
     return bytes;
-}
-
-static int64 peak_rate(const MediaIndex *index)
-{
-    int64 most_bytes = 0;
-
-    for (int64 us = 0; us < index->length_us; us += ROUND_US)
-        most_bytes = Max(most_bytes, media_index_offset_at(index, us + ROUND_US) -
-                                         media_index_offset_at(index, us));
-    return (most_bytes * 8 * USECS_PER_SEC + ROUND_US - 1) / ROUND_US;
 }
 
 /* Gives the index, or NULL if the rendition would be larger than the room for it. */
@@ -78,7 +69,7 @@ static Datum describe(FunctionCallInfo fcinfo, const Conversion *conversion, byt
 
     values[0] = interval_datum(index.length_us);
     values[1] = Int64GetDatum(index.size);
-    values[2] = Int64GetDatum(peak_rate(&index));
+    values[2] = Int64GetDatum(rendition_peak_rate(&index));
     values[3] = makeArrayResult(conversion->facts, CurrentMemoryContext);
     values[4] = makeArrayResult(conversion->remarks, CurrentMemoryContext);
     values[5] = PointerGetDatum(index_bytes);

@@ -117,11 +117,6 @@ void scheduler_configure(Scheduler *scheduler, const JukeboxModel *model, Strate
         }
 }
 
-const JukeboxModel *scheduler_model(const Scheduler *scheduler)
-{
-    return &scheduler->situation.model;
-}
-
 static void forget(Scheduler *scheduler, Request *request)
 {
     Situation *situation = &scheduler->situation;

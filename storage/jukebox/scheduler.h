@@ -107,9 +107,6 @@ void scheduler_destroy(Scheduler *scheduler);
 /* Takes new figures for as many drives and robots as before, and keeps what it has learnt. */
 void scheduler_configure(Scheduler *scheduler, const JukeboxModel *model, Strategy strategy);
 
-/* With its corrections. */
-const JukeboxModel *scheduler_model(const Scheduler *scheduler);
-
 /* Copies a request. It replaces any other of the same id. */
 void scheduler_submit(Scheduler *scheduler, const StagingRequest *request);
 

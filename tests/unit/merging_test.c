@@ -176,7 +176,12 @@ static void upset(Merger *merger, int64_t new_id)
     if (roll(0, 1))
         merger_add(merger, new_id, roll(0, 3) ? 0 : roll(0, FILM_US));
     else if (roll(0, 1))
-        merger_move(merger, some_id, roll(0, FILM_US));
+    {
+        Speed speed = some_id < 0 ? SPEED_NORMAL : merger_find(merger, some_id)->speed;
+
+        merger_remove(merger, some_id);
+        merger_restore(merger, (Runner){new_id, roll(0, FILM_US), speed});
+    }
     else
         merger_remove(merger, some_id);
     while (merger_find_meeting(merger, &meeting))
