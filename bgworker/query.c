@@ -1,5 +1,7 @@
 #include "postgres.h"
 
+#include "utils/lsyscache.h"
+#include "utils/array.h"
 #include "utils/builtins.h"
 
 #include "bgworker/query.h"
@@ -11,6 +13,28 @@ Parameter text_parameter(const char *value)
     if (value == NULL || *value == '\0')
         return (Parameter){TEXTOID, (Datum)0, true};
     return (Parameter){TEXTOID, CStringGetTextDatum(value), false};
+}
+
+Parameter bytea_parameter(const void *bytes, int64 size)
+{
+    bytea *value;
+
+    if (bytes == NULL)
+        return (Parameter){BYTEAOID, (Datum)0, true};
+    value = palloc(VARHDRSZ + size);
+    SET_VARSIZE(value, VARHDRSZ + size);
+    memcpy(VARDATA(value), bytes, size);
+    return (Parameter){BYTEAOID, PointerGetDatum(value), false};
+}
+
+Datum array_datum(Oid type, Datum *elements, int count)
+{
+    int16 length;
+    bool by_value;
+    char alignment;
+
+    get_typlenbyvalalign(type, &length, &by_value, &alignment);
+    return PointerGetDatum(construct_array(elements, count, type, length, by_value, alignment));
 }
 
 SPITupleTable *query_with(const char *sql, const Parameter *parameters, int count)

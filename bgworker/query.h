@@ -19,6 +19,12 @@ typedef struct Parameter
 /* NULL and the empty string are both SQL's NULL. */
 Parameter text_parameter(const char *value);
 
+/* NULL bytes are SQL's NULL. */
+Parameter bytea_parameter(const void *bytes, int64 size);
+
+/* An array of a type's values, none of them NULL. */
+Datum array_datum(Oid type, Datum *elements, int count);
+
 /* The rows stay until SPI_finish. */
 SPITupleTable *query_with(const char *sql, const Parameter *parameters, int count);
 

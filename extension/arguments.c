@@ -1,10 +1,13 @@
 #include "postgres.h"
 
+#include "utils/builtins.h"
+#include "lib/stringinfo.h"
 #include "catalog/pg_type.h"
 #include "common/int.h"
 #include "executor/executor.h"
 #include "utils/timestamp.h"
 
+#include "extension/scheduling/packing.h"
 #include "extension/arguments.h"
 
 void require_argument(FunctionCallInfo fcinfo, int number, const char *name)
@@ -86,8 +89,98 @@ DiskModel disk_model_from(HeapTupleHeader value, int64 round_us)
     return model;
 }
 
-int errcode_for_path(void)
+int32 count_argument(FunctionCallInfo fcinfo, int number, const char *name, int32 most)
 {
-    return errno == ENAMETOOLONG || errno == ELOOP ? errcode(ERRCODE_INVALID_NAME)
-                                                   : errcode_for_file_access();
+    require_argument(fcinfo, number, name);
+
+    int32 count = PG_GETARG_INT32(number);
+
+    if (count < 1 || count > most)
+        ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("%s is out of range", name),
+                errdetail("It is %d.", count), errhint("Give a number from 1 to %d.", most));
+    return count;
+}
+
+int64 limit_argument(FunctionCallInfo fcinfo, int number, const char *name)
+{
+    int64 limit = PG_ARGISNULL(number) ? UNLIMITED : PG_GETARG_INT64(number);
+
+    if (limit < 0)
+        ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+                errmsg("%s must not be negative", name), errdetail("It is %lld.", (long long)limit),
+                errhint("Give NULL for no limit."));
+    return limit;
+}
+
+int choice_of(const char *given, const char *name, const char *const *choices)
+{
+    StringInfoData known;
+
+    initStringInfo(&known);
+    for (int i = 0; choices[i] != NULL; i++)
+    {
+        if (strcmp(given, choices[i]) == 0)
+            return i;
+        appendStringInfo(&known, "%s'%s'", i > 0 ? ", " : "", choices[i]);
+    }
+    ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+            errmsg("unknown %s \"%s\"", name, given), errdetail("The choices are %s.", known.data),
+            errhint("Give one of them, in lower case."));
+}
+
+int choice_argument(FunctionCallInfo fcinfo, int number, const char *name,
+                    const char *const *choices)
+{
+    require_argument(fcinfo, number, name);
+    return choice_of(text_to_cstring(PG_GETARG_TEXT_PP(number)), name, choices);
+}
+
+DiskModel model_argument(FunctionCallInfo fcinfo, int number, int64 round_us)
+{
+    require_argument(fcinfo, number, "model");
+    return disk_model_from(PG_GETARG_HEAPTUPLEHEADER(number), round_us);
+}
+
+static const void *elements_of(ArrayType *array, int *count)
+{
+    if (array_contains_nulls(array))
+        ereport(ERROR, errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
+                errmsg("array must not contain nulls"));
+    *count = ArrayGetNItems(ARR_NDIM(array), ARR_DIMS(array));
+    return ARR_DATA_PTR(array);
+}
+
+const int32 *int32_elements(ArrayType *array, int *count)
+{
+    return elements_of(array, count);
+}
+
+const int64 *int64_elements(ArrayType *array, int *count)
+{
+    return elements_of(array, count);
+}
+
+const double *float8_elements(ArrayType *array, int *count)
+{
+    return elements_of(array, count);
+}
+
+Datum *interval_elements(ArrayType *array, int *count)
+{
+    Datum *elements;
+
+    deconstruct_array(array, INTERVALOID, sizeof(Interval), false, TYPALIGN_DOUBLE, &elements, NULL,
+                      count);
+    return elements;
+}
+
+MediaIndex index_from(bytea *bytes)
+{
+    MediaIndex index;
+
+    if (!media_index_open(&index, VARDATA_ANY(bytes), VARSIZE_ANY_EXHDR(bytes)))
+        ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
+                errmsg("the index of a rendition is damaged"),
+                errhint("Delete the clip and ingest it again."));
+    return index;
 }

@@ -19,13 +19,6 @@ static const Board *current_board(void)
     return board_read();
 }
 
-static void add_row(FunctionCallInfo fcinfo, Datum *values, bool *nulls)
-{
-    ReturnSetInfo *result = (ReturnSetInfo *)fcinfo->resultinfo;
-
-    tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
-}
-
 Datum reel_stream_status(PG_FUNCTION_ARGS)
 {
     const Board *board = current_board();
@@ -97,9 +90,8 @@ Datum reel_round_times(PG_FUNCTION_ARGS)
                 interval_datum(time->measured_us),         interval_datum(time->modelled_us),
                 BoolGetDatum(round_keeps_to_model(*time)),
             };
-            bool nulls[lengthof(values)] = {false};
 
-            add_row(fcinfo, values, nulls);
+            add_row(fcinfo, values, NULL);
         }
     PG_RETURN_VOID();
 }
@@ -108,7 +100,6 @@ Datum reel_pool_status(PG_FUNCTION_ARGS)
 {
     const Board *board = current_board();
     Datum values[] = {Int64GetDatum(board->pool_used), Int64GetDatum(board->pool_peak)};
-    bool nulls[lengthof(values)] = {false};
 
-    return result_row(fcinfo, values, nulls);
+    return result_row(fcinfo, values, NULL);
 }

@@ -56,13 +56,9 @@ static void receive_reports(void)
 
 static void store_anchor(int64 channel, const Anchor *anchor)
 {
-    bytea *continuity = palloc(VARHDRSZ + sizeof(Joint));
-
-    SET_VARSIZE(continuity, VARHDRSZ + sizeof(Joint));
-    memcpy(VARDATA(continuity), &anchor->joint, sizeof(Joint));
     (void)query("SELECT reel.record_anchor($1, $2, $3, $4, $5)", int8_parameter(channel),
                 int8_parameter(anchor->time_us), int8_parameter(anchor->late_us),
-                int8_parameter(anchor->segment), {BYTEAOID, PointerGetDatum(continuity), false});
+                int8_parameter(anchor->segment), bytea_parameter(&anchor->joint, sizeof(Joint)));
 }
 
 static bool store_report(const Report *report)

@@ -28,13 +28,11 @@ static Anchor fetch_anchor(int64 channel)
 static SPITupleTable *find_lacking(const BookedPart *parts, int32 count)
 {
     Datum *ids = palloc(count * sizeof(Datum));
-    ArrayType *array;
 
     for (int32 i = 0; i < count; i++)
         ids[i] = Int64GetDatum(parts[i].placement);
-    array = construct_array(ids, count, INT8OID, sizeof(int64), FLOAT8PASSBYVAL, TYPALIGN_DOUBLE);
     return query("SELECT * FROM reel.lacking_among($1)",
-                 {INT8ARRAYOID, PointerGetDatum(array), false});
+                 {INT8ARRAYOID, array_datum(INT8OID, ids, count), false});
 }
 
 bool standby_adapt(Booking *booking)

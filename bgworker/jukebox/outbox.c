@@ -135,14 +135,3 @@ bool outbox_holds(int64 subject)
     return first_call_about(subject) != NULL;
 }
 
-Parameter bytea_parameter(const void *bytes, int64 size)
-{
-    bytea *value;
-
-    if (bytes == NULL)
-        return (Parameter){BYTEAOID, (Datum)0, true};
-    value = palloc(VARHDRSZ + size);
-    SET_VARSIZE(value, VARHDRSZ + size);
-    memcpy(VARDATA(value), bytes, size);
-    return (Parameter){BYTEAOID, PointerGetDatum(value), false};
-}

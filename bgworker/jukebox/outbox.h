@@ -32,7 +32,4 @@ bool outbox_deliver(void);
 
 bool outbox_holds(int64 subject);
 
-/* NULL bytes are SQL's NULL. */
-Parameter bytea_parameter(const void *bytes, int64 size);
-
 #endif

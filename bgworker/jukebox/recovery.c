@@ -45,10 +45,10 @@ static void report_inventory(Jukebox *jukebox, const Inventory *inventory)
         subject_of(jukebox), "SELECT reel.record_inventory($1::int, $2, $3)",
         int8_parameter(jukebox->id),
         {TEXTARRAYOID,
-         PointerGetDatum(construct_array(barcodes, count, TEXTOID, -1, false, TYPALIGN_INT)),
+         array_datum(TEXTOID, barcodes, count),
          false},
         {INT4ARRAYOID,
-         PointerGetDatum(construct_array(shelves, count, INT4OID, 4, true, TYPALIGN_INT)), false});
+         array_datum(INT4OID, shelves, count), false});
 }
 
 static void report_survey(Jukebox *jukebox, const Errand *errand)

@@ -4,8 +4,8 @@
 #include "utils/fmgrprotos.h"
 #include "catalog/pg_type.h"
 
+#include "bgworker/query.h"
 #include "extension/arguments.h"
-#include "extension/planning/planning_input.h"
 #include "extension/results.h"
 #include "storage/disk/technique.h"
 
@@ -16,14 +16,14 @@ PG_FUNCTION_INFO_V1(reel_turns);
 
 Datum reel_read_ns(PG_FUNCTION_ARGS)
 {
-    DiskModel model = disk_model_from(PG_GETARG_HEAPTUPLEHEADER(0), ROUND_US);
+    DiskModel model = model_argument(fcinfo, 0, ROUND_US);
 
     PG_RETURN_INT64(disk_read_ns(&model, Max(PG_GETARG_INT64(1), 0)));
 }
 
 Datum reel_budget_ns(PG_FUNCTION_ARGS)
 {
-    DiskModel model = disk_model_from(PG_GETARG_HEAPTUPLEHEADER(0), ROUND_US);
+    DiskModel model = model_argument(fcinfo, 0, ROUND_US);
 
     PG_RETURN_INT64(disk_budget_ns(&model, ROUND_US));
 }
@@ -34,14 +34,13 @@ static Datum budgets_datum(const Discipline *discipline, const DiskModel *model)
 
     for (int32 i = 0; i < discipline->subcycles; i++)
         budgets[i] = Int64GetDatum(subcycle_budget_ns(discipline, model, i));
-    return PointerGetDatum(construct_array(budgets, discipline->subcycles, INT8OID, sizeof(int64),
-                                           FLOAT8PASSBYVAL, TYPALIGN_DOUBLE));
+    return array_datum(INT8OID, budgets, discipline->subcycles);
 }
 
 Datum reel_costs_under(PG_FUNCTION_ARGS)
 {
     Oid model_type = HeapTupleHeaderGetTypeId(PG_GETARG_HEAPTUPLEHEADER(0));
-    DiskModel model = disk_model_from(PG_GETARG_HEAPTUPLEHEADER(0), ROUND_US);
+    DiskModel model = model_argument(fcinfo, 0, ROUND_US);
     Discipline discipline =
         discipline_of((Technique)choice_argument(fcinfo, 1, "technique", technique_names), 1,
                       count_argument(fcinfo, 2, "groups", MOST_SUBCYCLES),
@@ -50,9 +49,8 @@ Datum reel_costs_under(PG_FUNCTION_ARGS)
     DiskModel in_region = booking_model(&discipline, &model, true);
     Datum values[] = {model_datum(&anywhere, model_type), model_datum(&in_region, model_type),
                       budgets_datum(&discipline, &model)};
-    bool nulls[lengthof(values)] = {false};
 
-    return result_row(fcinfo, values, nulls);
+    return result_row(fcinfo, values, NULL);
 }
 
 Datum reel_turns(PG_FUNCTION_ARGS)

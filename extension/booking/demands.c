@@ -6,6 +6,7 @@
 #include "miscadmin.h"
 #include "utils/typcache.h"
 
+#include "extension/arguments.h"
 #include "extension/booking/demands.h"
 
 /* Keeps the product of a demand's steps and stride, and of its stride and resources, in range. */
@@ -25,39 +26,6 @@ enum
     FIELD_COLUMNS,
     FIELD_COUNT
 };
-
-static const void *elements_of(ArrayType *array, int *count)
-{
-    if (array_contains_nulls(array))
-        ereport(ERROR, errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
-                errmsg("array must not contain nulls"));
-    *count = ArrayGetNItems(ARR_NDIM(array), ARR_DIMS(array));
-    return ARR_DATA_PTR(array);
-}
-
-const int32 *int32_elements(ArrayType *array, int *count)
-{
-    return elements_of(array, count);
-}
-
-const int64 *int64_elements(ArrayType *array, int *count)
-{
-    return elements_of(array, count);
-}
-
-const double *float8_elements(ArrayType *array, int *count)
-{
-    return elements_of(array, count);
-}
-
-Datum *interval_elements(ArrayType *array, int *count)
-{
-    Datum *elements;
-
-    deconstruct_array(array, INTERVALOID, sizeof(Interval), false, TYPALIGN_DOUBLE, &elements, NULL,
-                      count);
-    return elements;
-}
 
 static int64 within(int64 value, int64 least, int64 most, const char *field)
 {

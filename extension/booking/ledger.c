@@ -3,6 +3,7 @@
 
 #include "utils/rangetypes.h"
 
+#include "extension/arguments.h"
 #include "bgworker/settings.h"
 #include "extension/booking/demands.h"
 #include "extension/workspace.h"

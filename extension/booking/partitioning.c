@@ -92,7 +92,6 @@ Datum reel_fit_partitions(PG_FUNCTION_ARGS)
 /* reel.fill_partitions(partitioning, capacity, stays) */
 Datum reel_fill_partitions(PG_FUNCTION_ARGS)
 {
-    ReturnSetInfo *result = (ReturnSetInfo *)fcinfo->resultinfo;
     Partitions partitions = partitions_argument(fcinfo, 0);
     Occupancy occupancy = occupancy_of(&partitions, amount_argument(fcinfo, 1, "capacity"));
     int count;
@@ -106,8 +105,7 @@ Datum reel_fill_partitions(PG_FUNCTION_ARGS)
     {
         bool is_last = i + 1 == partitions.count;
 
-        tuplestore_putvalues(
-            result->setResult, result->setDesc,
+        add_row(fcinfo,
             (Datum[]){Int32GetDatum(i), interval_datum(partitions.shortest_us << i),
                       interval_datum(is_last ? 0 : partitions.shortest_us << (i + 1)),
                       Int64GetDatum(occupancy.sizes[i]), Int64GetDatum(occupancy.used[i])},

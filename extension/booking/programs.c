@@ -4,11 +4,11 @@
 #include "executor/executor.h"
 #include "utils/builtins.h"
 
+#include "extension/records.h"
 #include "bgworker/delivery/destination.h"
 #include "bgworker/delivery/hls.h"
 #include "extension/arguments.h"
 #include "extension/booking/demands.h"
-#include "extension/planning/planning_input.h"
 #include "extension/workspace.h"
 #include "extension/results.h"
 #include "storage/arithmetic.h"
@@ -237,7 +237,6 @@ static void set_fixed(LineUp *line_up, Demands fixed)
 static void add_planned_row(FunctionCallInfo fcinfo, int64 id, const Assignment *assignment,
                             Numbering numbering, int64 base)
 {
-    ReturnSetInfo *result = (ReturnSetInfo *)fcinfo->resultinfo;
     ShortageKind kind = assignment->shortage.kind;
     int32 resource = kind == SHORT_OF_MEMORY    ? MEMORY_ID
                      : kind == SHORT_OF_NETWORK ? NETWORK_ID
@@ -250,7 +249,7 @@ static void add_planned_row(FunctionCallInfo fcinfo, int64 id, const Assignment 
                       Int32GetDatum(resource),
                       Int64GetDatum(assignment->shortage.missing)};
 
-    tuplestore_putvalues(result->setResult, result->setDesc, values,
+    add_row(fcinfo, values,
                          (bool[]){false, !placed, !placed, !placed, placed, placed});
 }
 
@@ -265,7 +264,7 @@ Datum reel_plan_line_up(PG_FUNCTION_ARGS)
     LineUp line_up = {.offers = offers,
                       .offer_count = candidates.count,
                       .layout = (Layout)choice_argument(fcinfo, 1, "layout", layouts),
-                      .model = disk_model_from(PG_GETARG_HEAPTUPLEHEADER(4), ROUND_US),
+                      .model = model_argument(fcinfo, 4, ROUND_US),
                       .round_us = ROUND_US,
                       .memory_bytes = limit_argument(fcinfo, 6, "memory"),
                       .network_rate = limit_argument(fcinfo, 7, "network_rate")};
@@ -295,7 +294,7 @@ Datum reel_tree_slot(PG_FUNCTION_ARGS)
     const int64 *periods = int64_elements(PG_GETARG_ARRAYTYPE_P(0), &count);
     const int64 *slots = int64_elements(PG_GETARG_ARRAYTYPE_P(1), &slot_count);
     PeriodicRead *live = palloc(count * sizeof(PeriodicRead));
-    DiskModel model = disk_model_from(PG_GETARG_HEAPTUPLEHEADER(2), ROUND_US);
+    DiskModel model = model_argument(fcinfo, 2, ROUND_US);
     int64 period = PG_GETARG_INT32(4);
     bool valid = count == slot_count && PG_GETARG_INT64(3) > 0 && period > 0 &&
                  PG_GETARG_INT64(5) >= 0 && PG_GETARG_INT64(5) <= TIMELINE_LARGEST;

@@ -9,8 +9,6 @@
 #include "bgworker/sharing/batching.h"
 #include "bgworker/sharing/merging.h"
 #include "extension/arguments.h"
-#include "extension/booking/demands.h"
-#include "extension/planning/planning_input.h"
 #include "extension/clips/reading.h"
 #include "extension/results.h"
 
@@ -77,7 +75,7 @@ Datum reel_shape_of_leg(PG_FUNCTION_ARGS)
                       interval_datum(splice_stream_us(&part.splice, 0)), Int32GetDatum(first_unit),
                       Int32GetDatum(first_unit + (int32)script.step_count)};
 
-    return result_row(fcinfo, values, (bool[lengthof(values)]){false});
+    return result_row(fcinfo, values, NULL);
 }
 
 Datum reel_first_batch(PG_FUNCTION_ARGS)
@@ -103,7 +101,7 @@ Datum reel_first_batch(PG_FUNCTION_ARGS)
     Datum values[] = {Int32GetDatum(batch.count),
                       TimestampTzGetDatum(Max(batch.starts_us, 0) - POSTGRES_EPOCH_US)};
 
-    return result_row(fcinfo, values, (bool[lengthof(values)]){false});
+    return result_row(fcinfo, values, NULL);
 }
 
 /* Runners are numbered from 1. Those with advice are put back first, since new ones heed them. */
@@ -133,12 +131,11 @@ static void fill_merger(Merger *merger, ArrayType *position_array, ArrayType *ad
 
 static void advise(FunctionCallInfo fcinfo, int64 number, Speed speed, int64 joins)
 {
-    ReturnSetInfo *result = (ReturnSetInfo *)fcinfo->resultinfo;
     Datum values[] = {Int32GetDatum((int32)number), Int32GetDatum(speed),
                       Int32GetDatum((int32)joins)};
     bool nulls[] = {false, joins != 0, joins == 0};
 
-    tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
+    add_row(fcinfo, values, nulls);
 }
 
 Datum reel_merge_advice(PG_FUNCTION_ARGS)

@@ -2,7 +2,9 @@
 #include "postgres.h"
 
 #include "catalog/pg_type.h"
+#include "utils/typcache.h"
 
+#include "extension/arguments.h"
 #include "extension/booking/demands.h"
 #include "extension/workspace.h"
 #include "extension/results.h"

@@ -33,9 +33,8 @@ PG_FUNCTION_INFO_V1(reel_open_stagings);
 Datum reel_staging_slots(PG_FUNCTION_ARGS)
 {
     Datum values[] = {Int32GetDatum(worker_slot_count()), Int64GetDatum(WORKER_SLOT_BYTES)};
-    bool nulls[lengthof(values)] = {false};
 
-    return result_row(fcinfo, values, nulls);
+    return result_row(fcinfo, values, NULL);
 }
 
 Datum reel_make_blank_media(PG_FUNCTION_ARGS)
@@ -101,9 +100,8 @@ Datum reel_examine_file(PG_FUNCTION_ARGS)
 
     Datum values[] = {CStringGetTextDatum(path), Int64GetDatum(size),
                       Int64GetDatum((int64)XXH3_64bits_digest(&hash))};
-    bool nulls[lengthof(values)] = {false};
 
-    return result_row(fcinfo, values, nulls);
+    return result_row(fcinfo, values, NULL);
 }
 
 Datum reel_check_new_file(PG_FUNCTION_ARGS)
@@ -128,13 +126,11 @@ Datum reel_unit_ends(PG_FUNCTION_ARGS)
     ends = palloc(map->geometry.unit_count * sizeof(Datum));
     for (int32 i = 0; i < map->geometry.unit_count; i++)
         ends[i] = Int64GetDatum(map->units[i].offset + map->units[i].size);
-    PG_RETURN_ARRAYTYPE_P(construct_array(ends, map->geometry.unit_count, INT8OID, sizeof(int64),
-                                          FLOAT8PASSBYVAL, TYPALIGN_DOUBLE));
+    return array_datum(INT8OID, ends, map->geometry.unit_count);
 }
 
 Datum reel_open_stagings(PG_FUNCTION_ARGS)
 {
-    ReturnSetInfo *result = (ReturnSetInfo *)fcinfo->resultinfo;
     const ListCell *cell;
 
     InitMaterializedSRF(fcinfo, 0);
@@ -142,9 +138,8 @@ Datum reel_open_stagings(PG_FUNCTION_ARGS)
     {
         Datum values[] = {Int64GetDatum(staging_id(lfirst(cell))),
                           Int64GetDatum(staging_durable(lfirst(cell)))};
-        bool nulls[lengthof(values)] = {false};
 
-        tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
+        add_row(fcinfo, values, NULL);
     }
     return (Datum)0;
 }

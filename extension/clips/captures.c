@@ -29,9 +29,8 @@ Datum reel_recording_needs(PG_FUNCTION_ARGS)
     int64 pages = pages_for(WINDOW_BLOCKS * block_bytes) + MOST_WRITES * pages_for(block_bytes);
     Datum values[] = {Int64GetDatum(block_bytes), Int64GetDatum(pages * PAGE_BYTES),
                       Int32GetDatum(DRAINING_BLOCKS)};
-    bool nulls[lengthof(values)] = {false};
 
-    return result_row(fcinfo, values, nulls);
+    return result_row(fcinfo, values, NULL);
 }
 
 /* The clip may begin on any disk and in any region, so each of those gets an equal share. */

@@ -26,7 +26,7 @@ Datum reel_check_label(PG_FUNCTION_ARGS)
 
     require_streamer();
     SPI_connect();
-    volume = fetch_volumes(construct_array(&id, 1, INT4OID, 4, true, TYPALIGN_INT), &count);
+    volume = fetch_volumes(DatumGetArrayTypeP(array_datum(INT4OID, &id, 1)), &count);
     error = count == 0 ? 0 : transfer_check_label(volume);
     SPI_finish();
 
@@ -59,7 +59,7 @@ static void require_unit(const Placement *placement, int32 unit)
                 errmsg("placement %lld has no unit %d", (long long)placement->id, unit));
 }
 
-static void check_unit(const Placement *placement, int32 unit, ReturnSetInfo *result)
+static void check_unit(const Placement *placement, int32 unit, FunctionCallInfo fcinfo)
 {
     UnitRead read;
     bool is_intact;
@@ -77,14 +77,12 @@ static void check_unit(const Placement *placement, int32 unit, ReturnSetInfo *re
         CStringGetTextDatum(read.error != 0 ? volume_strerror(read.error) : WRONG_CHECKSUM),
         BoolGetDatum(read.error == 0 || read.error == VOLUME_BAD_BLOCKS),
     };
-    bool nulls[lengthof(values)] = {false};
 
-    tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
+    add_row(fcinfo, values, NULL);
 }
 
 Datum reel_read_back(PG_FUNCTION_ARGS)
 {
-    ReturnSetInfo *result = (ReturnSetInfo *)fcinfo->resultinfo;
     Placement *placement;
     Datum *units = NULL;
     int count;
@@ -101,7 +99,7 @@ Datum reel_read_back(PG_FUNCTION_ARGS)
         deconstruct_array(PG_GETARG_ARRAYTYPE_P(1), INT4OID, 4, true, TYPALIGN_INT, &units, NULL,
                           &count);
     for (int i = 0; i < count; i++)
-        check_unit(placement, units != NULL ? DatumGetInt32(units[i]) : i, result);
+        check_unit(placement, units != NULL ? DatumGetInt32(units[i]) : i, fcinfo);
     SPI_finish();
     PG_RETURN_VOID();
 }

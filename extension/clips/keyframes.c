@@ -14,17 +14,6 @@ PG_FUNCTION_INFO_V1(reel_snap);
 PG_FUNCTION_INFO_V1(reel_retiming_end);
 PG_FUNCTION_INFO_V1(reel_keyframe_shown);
 
-static MediaIndex index_from(bytea *bytes)
-{
-    MediaIndex index;
-
-    if (!media_index_open(&index, VARDATA_ANY(bytes), VARSIZE_ANY_EXHDR(bytes)))
-        ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
-                errmsg("the index of a rendition is damaged"),
-                errhint("Delete the clip and ingest it again."));
-    return index;
-}
-
 static int64 shown_us(const MediaIndex *index, int32 keyframe)
 {
     return media_index_splice_point(index, keyframe).shown_us -
@@ -55,7 +44,7 @@ static int32 keyframe_nearest(const MediaIndex *index, int64 time_us, int32 low,
     return before;
 }
 
-static void snap_span(ReturnSetInfo *result, const MediaIndex *index, HeapTupleHeader span,
+static void snap_span(FunctionCallInfo fcinfo, const MediaIndex *index, HeapTupleHeader span,
                       bool start_at_nearest)
 {
     int32 count = index->keyframe_count;
@@ -75,9 +64,8 @@ static void snap_span(ReturnSetInfo *result, const MediaIndex *index, HeapTupleH
         interval_datum(shown_us(index, end)),
         BoolGetDatum(end == count),
     };
-    bool nulls[lengthof(values)] = {0};
 
-    tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
+    add_row(fcinfo, values, NULL);
 }
 
 Datum reel_snap(PG_FUNCTION_ARGS)
@@ -88,7 +76,7 @@ Datum reel_snap(PG_FUNCTION_ARGS)
 
     InitMaterializedSRF(fcinfo, 0);
     for (int i = 0; i < count; i++)
-        snap_span((ReturnSetInfo *)fcinfo->resultinfo, &index, spans[i], PG_GETARG_BOOL(2));
+        snap_span(fcinfo, &index, spans[i], PG_GETARG_BOOL(2));
     PG_RETURN_VOID();
 }
 

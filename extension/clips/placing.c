@@ -45,12 +45,8 @@ static void open_index(Placement *placement, Datum rendition)
 {
     SPITupleTable *rows =
         query("SELECT index FROM reel.renditions WHERE id = $1", {INT8OID, rendition, false});
-    bytea *index = DatumGetByteaPP(row_datum(rows, 0, 1));
 
-    if (!media_index_open(&placement->index, VARDATA_ANY(index), VARSIZE_ANY_EXHDR(index)))
-        ereport(
-            ERROR, errcode(ERRCODE_DATA_CORRUPTED),
-            errmsg("the index of rendition %lld is damaged", (long long)DatumGetInt64(rendition)));
+    placement->index = index_from(DatumGetByteaPP(row_datum(rows, 0, 1)));
 }
 
 /* A unit of several rounds is smooth enough as it is. */

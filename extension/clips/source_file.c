@@ -96,3 +96,9 @@ Datum reel_check_source_file(PG_FUNCTION_ARGS)
     CloseTransientFile(source_file_open(text_to_cstring(PG_GETARG_TEXT_PP(0))));
     PG_RETURN_VOID();
 }
+
+int errcode_for_path(void)
+{
+    return errno == ENAMETOOLONG || errno == ELOOP ? errcode(ERRCODE_INVALID_NAME)
+                                                   : errcode_for_file_access();
+}

@@ -1,4 +1,4 @@
-/* Opening a file on the server for a user. */
+/* Opening and creating files on the server for a user. */
 #ifndef REEL_SOURCE_FILE_H
 #define REEL_SOURCE_FILE_H
 
@@ -12,5 +12,8 @@ void require_absolute_path(const char *path);
 
 /* A transient descriptor of a file that it has created. The caller needs pg_write_server_files. */
 int new_file_create(const char *path);
+
+/* As errcode_for_file_access, but a path that is too long or loops is no internal error. */
+int errcode_for_path(void);
 
 #endif

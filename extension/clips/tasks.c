@@ -30,7 +30,7 @@ Datum reel_end_task(PG_FUNCTION_ARGS)
     PG_RETURN_VOID();
 }
 
-static void add_task(ReturnSetInfo *result, const Progress *progress)
+static void add_task(FunctionCallInfo fcinfo, const Progress *progress)
 {
     Datum values[] = {
         Int32GetDatum(progress->pid),           Int64GetDatum(progress->job),
@@ -41,7 +41,7 @@ static void add_task(ReturnSetInfo *result, const Progress *progress)
     bool nulls[lengthof(values)] = {
         [1] = progress->job == 0, [4] = progress->profile[0] == '\0', progress->stage[0] == '\0'};
 
-    tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
+    add_row(fcinfo, values, nulls);
 }
 
 Datum reel_task_status(PG_FUNCTION_ARGS)
@@ -53,7 +53,7 @@ Datum reel_task_status(PG_FUNCTION_ARGS)
         Progress progress = progress_of(backend);
 
         if (progress.pid != 0)
-            add_task((ReturnSetInfo *)fcinfo->resultinfo, &progress);
+            add_task(fcinfo, &progress);
     }
     PG_RETURN_VOID();
 }

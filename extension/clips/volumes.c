@@ -11,6 +11,7 @@
 #include "utils/memutils.h"
 #include "utils/uuid.h"
 
+#include "extension/clips/source_file.h"
 #include "bgworker/volume_map.h"
 #include "extension/arguments.h"
 #include "extension/workspace.h"
@@ -159,7 +160,6 @@ Datum reel_create_volume(PG_FUNCTION_ARGS)
     NewVolume *made = track_new_volume();
     VolumeSpec *spec = &made->spec;
     Datum values[3];
-    bool nulls[lengthof(values)] = {false};
     char *path;
 
     require_argument(fcinfo, 0, "path");
@@ -171,7 +171,7 @@ Datum reel_create_volume(PG_FUNCTION_ARGS)
                        (long long)PG_GETARG_INT64(2)),
                 errhint("Give it with its unit, as in '200 GB'."));
     if (!PG_ARGISNULL(3))
-        spec->model = disk_model_from(PG_GETARG_HEAPTUPLEHEADER(3), ROUND_US);
+        spec->model = model_argument(fcinfo, 3, ROUND_US);
 
     memcpy(spec->identity, PG_GETARG_UUID_P(1)->data, UUID_LEN);
     spec->capacity = PG_GETARG_INT64(2) / BLOCK_BYTES * BLOCK_BYTES;
@@ -191,5 +191,5 @@ Datum reel_create_volume(PG_FUNCTION_ARGS)
 
     /* A measured model must leave time to read, too. */
     (void)disk_model_from(DatumGetHeapTupleHeader(values[2]), ROUND_US);
-    return result_row(fcinfo, values, nulls);
+    return result_row(fcinfo, values, NULL);
 }

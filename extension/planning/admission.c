@@ -3,8 +3,6 @@
 
 #include "extension/planning/admission_input.h"
 #include "extension/arguments.h"
-#include "extension/booking/demands.h"
-#include "extension/planning/planning_input.h"
 #include "extension/workspace.h"
 #include "extension/results.h"
 

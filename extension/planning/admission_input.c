@@ -7,10 +7,10 @@
 #include "miscadmin.h"
 #include "utils/builtins.h"
 
+#include "bgworker/query.h"
+#include "extension/records.h"
 #include "extension/planning/admission_input.h"
 #include "extension/arguments.h"
-#include "extension/booking/demands.h"
-#include "extension/planning/planning_input.h"
 #include "extension/results.h"
 #include "storage/arithmetic.h"
 
@@ -146,8 +146,7 @@ Datum weights_datum(const double *weights, int count)
 
     for (int i = 0; i < count; i++)
         values[i] = Float8GetDatum(weights[i]);
-    return PointerGetDatum(construct_array(values, count, FLOAT8OID, sizeof(float8),
-                                           FLOAT8PASSBYVAL, TYPALIGN_DOUBLE));
+    return array_datum(FLOAT8OID, values, count);
 }
 
 Partitions partitions_argument(FunctionCallInfo fcinfo, int number)

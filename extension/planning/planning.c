@@ -3,8 +3,9 @@
 
 #include "funcapi.h"
 
+#include "extension/results.h"
 #include "extension/arguments.h"
-#include "extension/planning/planning_input.h"
+#include "extension/planning/offers.h"
 #include "extension/workspace.h"
 #include "extension/scheduling/planner.h"
 
@@ -38,12 +39,6 @@ typedef struct PlanCall
     int64 disk_bytes;
 } PlanCall;
 
-static DiskModel model_argument(FunctionCallInfo fcinfo, int number, int64 round_us)
-{
-    require_argument(fcinfo, number, "model");
-    return disk_model_from(PG_GETARG_HEAPTUPLEHEADER(number), round_us);
-}
-
 static Records offers_argument(FunctionCallInfo fcinfo)
 {
     require_argument(fcinfo, 0, "offers");
@@ -53,7 +48,6 @@ static Records offers_argument(FunctionCallInfo fcinfo)
 /* reel.pack_clips(offers, disks, model, capacity, round) */
 Datum reel_pack_clips(PG_FUNCTION_ARGS)
 {
-    ReturnSetInfo *result = (ReturnSetInfo *)fcinfo->resultinfo;
     Records records = offers_argument(fcinfo);
     int32 disk_count = count_argument(fcinfo, 1, "disks", PG_INT32_MAX);
     int64 round_us = round_argument(fcinfo, 4);
@@ -68,10 +62,9 @@ Datum reel_pack_clips(PG_FUNCTION_ARGS)
     for (int i = 0; i < records.count; i++)
     {
         Datum values[] = {Int64GetDatum(records.ids[i]), Int32GetDatum(disks[i])};
-        bool nulls[lengthof(values)] = {false};
 
         if (disks[i] != NO_BIN)
-            tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
+            add_row(fcinfo, values, NULL);
     }
     return (Datum)0;
 }
@@ -109,7 +102,6 @@ static PlanCall plan_call_from(FunctionCallInfo fcinfo, int first, const Records
 /* reel.plan_programs(offers, disks, model, ...) */
 Datum reel_plan_programs(PG_FUNCTION_ARGS)
 {
-    ReturnSetInfo *result = (ReturnSetInfo *)fcinfo->resultinfo;
     Records records = offers_argument(fcinfo);
     int32 disk_count = count_argument(fcinfo, 1, "disks", MAX_PLAN_DISKS);
     PlanCall call = plan_call_from(fcinfo, 2, &records);
@@ -127,10 +119,9 @@ Datum reel_plan_programs(PG_FUNCTION_ARGS)
     {
         Datum values[] = {Int64GetDatum(records.ids[i]), Int32GetDatum(assignments[i].disk),
                           Int64GetDatum(assignments[i].first_round)};
-        bool nulls[lengthof(values)] = {false};
 
         if (assignments[i].scheduled)
-            tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
+            add_row(fcinfo, values, NULL);
     }
     return (Datum)0;
 }

@@ -8,8 +8,10 @@
 #include "miscadmin.h"
 #include "utils/float.h"
 
+#include "extension/results.h"
+#include "bgworker/query.h"
+#include "extension/records.h"
 #include "extension/arguments.h"
-#include "extension/planning/planning_input.h"
 #include "extension/workspace.h"
 #include "extension/scheduling/tree_builders.h"
 
@@ -84,15 +86,12 @@ static Datum path_array(const TreeNode *leaf)
 
     for (int i = 0; i < length; i++)
         elements[i] = Int32GetDatum((int32)edges[i]);
-    return PointerGetDatum(
-        construct_array(elements, length, INT4OID, sizeof(int32), true, TYPALIGN_INT));
+    return array_datum(INT4OID, elements, length);
 }
 
 /* reel.build_tree(tasks, spacing) */
 Datum reel_build_tree(PG_FUNCTION_ARGS)
 {
-    ReturnSetInfo *result = (ReturnSetInfo *)fcinfo->resultinfo;
-
     require_argument(fcinfo, 0, "tasks");
 
     Records records = records_from(PG_GETARG_ARRAYTYPE_P(0), "task");
@@ -119,9 +118,8 @@ Datum reel_build_tree(PG_FUNCTION_ARGS)
 
         Datum values[] = {Int64GetDatum(records.ids[i]), Int32GetDatum((int32)node_slot(leaves[i])),
                           path_array(leaves[i])};
-        bool nulls[lengthof(values)] = {false};
 
-        tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
+        add_row(fcinfo, values, NULL);
     }
     tree_destroy(tree);
     return (Datum)0;

@@ -8,7 +8,6 @@
 #include "bgworker/query.h"
 #include "extension/arguments.h"
 #include "extension/planning/media_reads.h"
-#include "extension/planning/planning_input.h"
 #include "extension/workspace.h"
 #include "extension/results.h"
 
@@ -29,7 +28,7 @@ enum
 
 typedef struct Recorder
 {
-    ReturnSetInfo *result;
+    FunctionCallInfo fcinfo;
     const SimulatedRequest *requests;
     int64 *promised_us; /* by a request's place */
     MemoryContext row_memory;
@@ -161,7 +160,7 @@ static void record_task(void *listener, const Task *task)
                       Int32GetDatum(task->robot)};
     bool nulls[] = {[5] = !is_read, !is_read, !is_read, !is_read, task->robot == NO_ROBOT};
 
-    tuplestore_putvalues(recorder->result->setResult, recorder->result->setDesc, values, nulls);
+    add_row(recorder->fcinfo, values, nulls);
     MemoryContextSwitchTo(caller);
     MemoryContextReset(recorder->row_memory);
 }
@@ -175,7 +174,7 @@ Datum reel_simulate_jukebox(PG_FUNCTION_ARGS)
     int64 deadline_us = wait_argument_us(fcinfo, DEADLINE, "deadline");
     int64 confirm_within_us = wait_argument_us(fcinfo, CONFIRM_WITHIN, "confirm_within");
     Recorder recorder = {
-        (ReturnSetInfo *)fcinfo->resultinfo, requests.items,
+        fcinfo, requests.items,
         palloc0(requests.count * sizeof(int64)),
         AllocSetContextCreate(CurrentMemoryContext, "pg_reel task", ALLOCSET_SMALL_SIZES)};
     JukeboxSimulation simulation = {

@@ -6,7 +6,6 @@
 
 #include "bgworker/sharing/simulation.h"
 #include "extension/arguments.h"
-#include "extension/planning/planning_input.h"
 #include "extension/results.h"
 
 /* Keeps every time of a simulation well within 64 bits. */

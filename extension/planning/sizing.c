@@ -5,7 +5,6 @@
 #include "utils/builtins.h"
 
 #include "extension/arguments.h"
-#include "extension/planning/planning_input.h"
 #include "extension/workspace.h"
 #include "extension/results.h"
 #include "storage/disk/tuning.h"
@@ -156,9 +155,8 @@ static Datum configuration_row(FunctionCallInfo fcinfo, const Sizing *sizing)
                       interval_datum(sizing->round_us),
                       Int64GetDatum(sizing->memory_bytes),
                       interval_datum(sizing->latency_us)};
-    bool nulls[lengthof(values)] = {false};
 
-    return result_row(fcinfo, values, nulls);
+    return result_row(fcinfo, values, NULL);
 }
 
 /* Takes the positions of three arguments. It searches both regions and groups. */
@@ -174,8 +172,7 @@ static DiskSurvey survey_from(FunctionCallInfo fcinfo, int model, int technique,
                 errmsg("page_size must lie between 1 byte and 1 GB, not %lld",
                        (long long)fixed.page_bytes),
                 errhint("Give NULL for coarse-grain sharing."));
-    require_argument(fcinfo, model, "model");
-    disk = disk_model_from(PG_GETARG_HEAPTUPLEHEADER(model), PG_INT64_MAX);
+    disk = model_argument(fcinfo, model, PG_INT64_MAX);
     return disk_survey(&disk, fixed, backend_workspace.check_interrupts);
 }
 
@@ -198,9 +195,8 @@ static Datum needs_row(FunctionCallInfo fcinfo, Sizing sizing)
     Datum values[] = {Int64GetDatum(sizing.block_bytes), Int32GetDatum(sizing.configuration.groups),
                       Int64GetDatum(sizing.memory_bytes), interval_datum(sizing.latency_us),
                       interval_datum(sizing.round_us)};
-    bool nulls[lengthof(values)] = {false};
 
-    return result_row(fcinfo, values, nulls);
+    return result_row(fcinfo, values, NULL);
 }
 
 /* reel.disk_needs(technique, streams, rate, model, regions, groups, page_size) */
@@ -251,8 +247,7 @@ Datum reel_plan_array(PG_FUNCTION_ARGS)
     ArraySurvey array;
     Sizing sizing;
 
-    require_argument(fcinfo, 1, "model");
-    shape.model = disk_model_from(PG_GETARG_HEAPTUPLEHEADER(1), PG_INT64_MAX);
+    shape.model = model_argument(fcinfo, 1, PG_INT64_MAX);
     array = array_survey(&shape, backend_workspace.check_interrupts);
     sizing = configure_or_refuse(&array.survey, &mix, goals_argument(fcinfo, 2));
     return configuration_row(fcinfo, &sizing);
