@@ -9,7 +9,7 @@
 #include "bgworker/settings.h"
 #include "bgworker/volume_map.h"
 #include "bgworker/workers.h"
-#include "extension/clips/converting.h"
+#include "extension/clips/conversion.h"
 #include "storage/writers.h"
 
 PG_MODULE_MAGIC;

@@ -5,8 +5,6 @@
 #include "utils/builtins.h"
 
 #include "extension/records.h"
-#include "bgworker/delivery/destination.h"
-#include "bgworker/delivery/hls.h"
 #include "extension/arguments.h"
 #include "extension/booking/demands.h"
 #include "extension/workspace.h"
@@ -14,38 +12,13 @@
 #include "storage/arithmetic.h"
 #include "extension/scheduling/load_profile.h"
 #include "extension/scheduling/planner.h"
-#include "extension/scheduling/random_access.h"
 
 /* As in reel.memory_resource and reel.network_resource. */
 #define MEMORY_ID (-1)
 #define NETWORK_ID (-2)
 
-PG_FUNCTION_INFO_V1(reel_check_destination);
-PG_FUNCTION_INFO_V1(reel_hls_window);
 PG_FUNCTION_INFO_V1(reel_steady_fit);
 PG_FUNCTION_INFO_V1(reel_plan_line_up);
-PG_FUNCTION_INFO_V1(reel_tree_slot);
-
-Datum reel_check_destination(PG_FUNCTION_ARGS)
-{
-    const char *given = text_to_cstring(PG_GETARG_TEXT_PP(0));
-    Destination destination;
-    const char *problem = destination_parse(given, Max(PG_GETARG_INT32(1), 1) - 1, &destination);
-
-    if (problem != NULL)
-        ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-                errmsg("\"%s\" is not a valid %s", given, text_to_cstring(PG_GETARG_TEXT_PP(2))),
-                errdetail("%s", problem),
-                errhint("Write it as in udp://239.1.1.1:5000 or rtp://10.0.0.7:5004?ttl=4."));
-    PG_RETURN_VOID();
-}
-
-Datum reel_hls_window(PG_FUNCTION_ARGS)
-{
-    int64 longest_us = interval_us(PG_GETARG_INTERVAL_P(0), "longest_segment");
-
-    PG_RETURN_INT32(hls_window_rounds(Min(Max(longest_us, 0), USECS_PER_HOUR)));
-}
 
 /* The scheduling modules number resources from zero; the ledger knows them by id. */
 typedef struct Numbering
@@ -288,31 +261,3 @@ Datum reel_plan_line_up(PG_FUNCTION_ARGS)
     PG_RETURN_VOID();
 }
 
-Datum reel_tree_slot(PG_FUNCTION_ARGS)
-{
-    int count, slot_count;
-    const int64 *periods = int64_elements(PG_GETARG_ARRAYTYPE_P(0), &count);
-    const int64 *slots = int64_elements(PG_GETARG_ARRAYTYPE_P(1), &slot_count);
-    PeriodicRead *live = palloc(count * sizeof(PeriodicRead));
-    DiskModel model = model_argument(fcinfo, 2, ROUND_US);
-    int64 period = PG_GETARG_INT32(4);
-    bool valid = count == slot_count && PG_GETARG_INT64(3) > 0 && period > 0 &&
-                 PG_GETARG_INT64(5) >= 0 && PG_GETARG_INT64(5) <= TIMELINE_LARGEST;
-    int64 slot;
-
-    for (int i = 0; valid && i < count; i++)
-    {
-        valid = periods[i] > 0 && periods[i] <= PG_INT32_MAX;
-        live[i] = (PeriodicRead){periods[i], valid ? floor_mod(slots[i], periods[i]) : 0};
-    }
-    if (!valid)
-        ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-                errmsg("each stream needs a slot and a period above zero, and the block a size"));
-
-    slot = random_access_slot(&backend_workspace, live, count,
-                              random_access_trees(&model, ROUND_US, PG_GETARG_INT64(3)), period,
-                              PG_GETARG_INT64(5));
-    if (slot == NO_SLOT)
-        PG_RETURN_NULL();
-    PG_RETURN_INT64(slot);
-}

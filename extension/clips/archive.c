@@ -18,7 +18,7 @@
 #include "extension/arguments.h"
 #include "extension/results.h"
 #include "extension/server.h"
-#include "extension/clips/source_file.h"
+#include "extension/clips/server_files.h"
 
 #define READ_BYTES (INT64_C(1024) * 1024)
 

@@ -2,7 +2,7 @@
 #ifndef REEL_CAPTURES_H
 #define REEL_CAPTURES_H
 
-#include "extension/clips/converting.h"
+#include "extension/clips/conversion.h"
 
 /*
  * A temporary file with the content of every sound block that was written up to a round, in order.

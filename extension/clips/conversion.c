@@ -1,149 +1,266 @@
-/* Making a rendition in the spool: of a file, other renditions, a recording, or nothing. */
 #include "postgres.h"
 
+#include <dlfcn.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "catalog/pg_type.h"
+#include "lib/stringinfo.h"
+#include "mb/pg_wchar.h"
+#include "miscadmin.h"
+#include "storage/ipc.h"
+#include "storage/latch.h"
 #include "utils/builtins.h"
-#include "utils/guc.h"
+#include "utils/timestamp.h"
+#include "utils/wait_event.h"
 
-#include "storage/script.h"
 #include "bgworker/progress.h"
-#include "extension/arguments.h"
-#include "extension/clips/captures.h"
-#include "extension/clips/converting.h"
-#include "extension/results.h"
-#include "extension/server.h"
-#include "extension/clips/source_file.h"
-#include "extension/clips/spool.h"
-#include "extension/clips/stored_cuts.h"
-#include "storage/media/index.h"
+#include "extension/clips/conversion.h"
+#include "storage/clock.h"
+#include "storage/media/converter.h"
 
-#define LARGEST_VALUE_BYTES (INT64_C(256) * 1024 * 1024)
-
-PG_FUNCTION_INFO_V1(reel_convert_file);
-PG_FUNCTION_INFO_V1(reel_convert_cuts);
-PG_FUNCTION_INFO_V1(reel_convert_capture);
-PG_FUNCTION_INFO_V1(reel_convert_nothing);
-
-static bytea *read_and_close(File file)
+typedef struct Run
 {
-    int64 size = Min(FileSize(file), LARGEST_VALUE_BYTES);
-    bytea *bytes = palloc(VARHDRSZ + size);
+    Conversion *conversion;
+    pid_t child; /* zero once it has been waited for */
+    int status;
+    int pipe_fds[2];
+    StringInfoData unread;
+    int64 read_bytes;
+    const char *error;
+} Run;
 
-    SET_VARSIZE(bytes, VARHDRSZ + size);
-    temporary_read(file, 0, VARDATA(bytes), size);
-    FileClose(file);
-    return bytes;
+int converter_timeout_seconds = CONVERTER_SILENCE_SECONDS;
+
+/* Beside this library, wherever that was loaded from. */
+static const char *converter_path(void)
+{
+    Dl_info library;
+    char *folder;
+
+    if (dladdr(&converter_timeout_seconds, &library) == 0)
+        return psprintf("%s/" CONVERTER_PROGRAM, pkglib_path);
+    folder = pstrdup(library.dli_fname);
+    get_parent_directory(folder);
+    return psprintf("%s/" CONVERTER_PROGRAM, folder);
 }
 
-/* Gives the index, or NULL if the rendition would be larger than the room for it. */
-static bytea *convert(Conversion *conversion, File stream, File index, int64 room)
+/* A title that the database's encoding cannot hold is no reason to refuse a film. */
+static char *in_server_encoding(const char *utf8)
 {
-    int64 temp_limit = temp_file_limit < 0 ? PG_INT64_MAX : temp_file_limit * INT64_C(1024);
+    int encoding = GetDatabaseEncoding();
+    char *text = pstrdup(utf8);
 
-    conversion->files.stream_fd = temporary_descriptor(stream);
-    conversion->files.index_fd = temporary_descriptor(index);
-    if (conversion_run(conversion, Min(Max(room, 0), temp_limit)))
-        return read_and_close(index);
-    if (temp_limit < room)
-        ereport(ERROR, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
-                errmsg("converting \"%s\" exceeds temp_file_limit (%dkB)", conversion->subject,
-                       temp_file_limit),
-                errhint("Raise it to the size of the clip."));
-    FileClose(index);
-    return NULL;
+    if ((encoding == PG_UTF8 || encoding == PG_SQL_ASCII) &&
+        pg_verify_mbstr(PG_UTF8, text, (int)strlen(text), true))
+        return text;
+    for (char *c = text; *c != '\0'; c++)
+        if (IS_HIGHBIT_SET(*c))
+            *c = '?';
+    return text;
 }
 
-/* A reel.converted, whose fields are NULL if there is no index. */
-static Datum describe(FunctionCallInfo fcinfo, const Conversion *conversion, bytea *index_bytes)
+/* Ends the first word of a text, and gives the rest. */
+static char *split_word(char *text)
 {
-    Datum values[6] = {0};
-    bool nulls[lengthof(values)];
-    MediaIndex index;
+    char *space = strchr(text, ' ');
 
-    memset(nulls, index_bytes == NULL, sizeof(nulls));
-    if (index_bytes == NULL)
-        return result_row(fcinfo, values, nulls);
-    if (!media_index_open(&index, VARDATA(index_bytes), VARSIZE(index_bytes) - VARHDRSZ))
-        ereport(ERROR, errcode(ERRCODE_EXTERNAL_ROUTINE_EXCEPTION),
-                errmsg("the converter wrote an index that is not valid"));
-    progress_enter_stage("placing", index.size);
-
-    values[0] = interval_datum(index.length_us);
-    values[1] = Int64GetDatum(index.size);
-    values[2] = Int64GetDatum(rendition_peak_rate(&index));
-    values[3] = makeArrayResult(conversion->facts, CurrentMemoryContext);
-    values[4] = makeArrayResult(conversion->remarks, CurrentMemoryContext);
-    values[5] = PointerGetDatum(index_bytes);
-    return result_row(fcinfo, values, nulls);
+    if (space == NULL)
+        return text + strlen(text);
+    *space = '\0';
+    return space + 1;
 }
 
-/* Each function here begins with the same two arguments. */
-static Conversion conversion_from(FunctionCallInfo fcinfo)
+static void collect(ArrayBuildState *texts, const char *text)
 {
-    require_streamer();
-    return conversion_of(text_to_cstring(PG_GETARG_TEXT_PP(0)), PG_GETARG_ARRAYTYPE_P(1));
+    accumArrayResult(texts, CStringGetTextDatum(text), false, TEXTOID, CurrentMemoryContext);
 }
 
-Datum reel_convert_file(PG_FUNCTION_ARGS)
+void conversion_remark(Conversion *conversion, bool is_warning, const char *remark)
 {
-    Conversion conversion = conversion_from(fcinfo);
-    bytea *index;
-
-    conversion.of_users_file = true;
-    conversion.files.source_fd = source_file_open(conversion.subject);
-    index = convert(&conversion, spool_create(), OpenTemporaryFile(false), PG_GETARG_INT64(2));
-    CloseTransientFile(conversion.files.source_fd);
-    return describe(fcinfo, &conversion, index);
+    if (!conversion->of_users_file)
+        return;
+    collect(conversion->remarks, remark);
+    if (is_warning)
+        ereport(WARNING, errmsg("\"%s\": %s", conversion->subject, remark));
+    else
+        ereport(NOTICE, errmsg("%s", remark));
 }
 
-Datum reel_convert_cuts(PG_FUNCTION_ARGS)
+static void take_report(Run *run, const char *line)
 {
-    Conversion conversion = conversion_from(fcinfo);
-    File source = stored_cuts_read(PG_GETARG_ARRAYTYPE_P(3));
-    File second = stored_cuts_read(PG_GETARG_ARRAYTYPE_P(4));
-    bytea *source_index = PG_GETARG_BYTEA_PP(5);
-    File stream = spool_create();
-    File index_file = OpenTemporaryFile(false);
-    bytea *index;
+    char *word = in_server_encoding(line);
+    char *rest = split_word(word);
+    bool is_warning = strcmp(word, CONVERTER_REPORT_WARNING) == 0;
 
-    /* The converter's second input is the sound of a dub, or the index that retiming needs. */
-    if (VARSIZE_ANY_EXHDR(source_index) > 0)
-        temporary_write(second, 0, VARDATA_ANY(source_index), VARSIZE_ANY_EXHDR(source_index));
-    conversion.files.source_fd = temporary_descriptor(source);
-    conversion.files.second_fd = temporary_descriptor(second);
-    index = convert(&conversion, stream, index_file, PG_GETARG_INT64(2));
-    FileClose(source);
-    FileClose(second);
-    return describe(fcinfo, &conversion, index);
-}
-
-Datum reel_convert_capture(PG_FUNCTION_ARGS)
-{
-    Conversion conversion = conversion_from(fcinfo);
-    File source, stream, index_file;
-    bytea *index;
-
-    conversion.of_users_file = true;
-    source = capture_read(PG_GETARG_INT64(3), PG_GETARG_INT64(4), &conversion);
-    if (FileSize(source) == 0)
+    if (is_warning || strcmp(word, CONVERTER_REPORT_NOTICE) == 0)
+        conversion_remark(run->conversion, is_warning, rest);
+    else if (strcmp(word, CONVERTER_REPORT_ERROR) == 0)
+        run->error = pstrdup(rest);
+    else if (strcmp(word, CONVERTER_REPORT_PROGRESS) == 0)
+        run->read_bytes = strtoi64(rest, NULL, 10);
+    else if (strcmp(word, CONVERTER_REPORT_FACT) == 0)
     {
-        FileClose(source);
-        PG_RETURN_NULL();
+        const char *value = split_word(rest);
+
+        collect(run->conversion->facts, rest);
+        collect(run->conversion->facts, value);
     }
-    stream = spool_create();
-    index_file = OpenTemporaryFile(false);
-    conversion.files.source_fd = temporary_descriptor(source);
-    index = convert(&conversion, stream, index_file, PG_GETARG_INT64(2));
-    FileClose(source);
-    return describe(fcinfo, &conversion, index);
+    pfree(word);
 }
 
-Datum reel_convert_nothing(PG_FUNCTION_ARGS)
+/* False at the end of the pipe. */
+static bool read_reports(Run *run)
 {
-    Conversion conversion = conversion_from(fcinfo);
-    File stream = OpenTemporaryFile(false);
-    bytea *index = convert(&conversion, stream, OpenTemporaryFile(false), LARGEST_VALUE_BYTES);
-    Datum values[] = {PointerGetDatum(read_and_close(stream)), PointerGetDatum(index)};
-    bool nulls[] = {index == NULL, index == NULL};
+    StringInfo unread = &run->unread;
+    char bytes[CONVERTER_REPORT_BYTES];
+    ssize_t count = read(run->pipe_fds[0], bytes, sizeof(bytes));
 
-    return result_row(fcinfo, values, nulls);
+    for (ssize_t i = 0; i < count; i++)
+    {
+        if (bytes[i] == '\n')
+        {
+            take_report(run, unread->data);
+            resetStringInfo(unread);
+        }
+        else if (unread->len < CONVERTER_REPORT_BYTES)
+            appendStringInfoChar(unread, bytes[i]);
+    }
+    return count > 0 || (count < 0 && errno == EINTR);
+}
+
+static void follow_child(Run *run)
+{
+    int64 heard_us = wall_clock_us();
+
+    while (wall_clock_us() - heard_us < converter_timeout_seconds * USECS_PER_SEC)
+    {
+        int64 read_before = run->read_bytes;
+        int events = WaitLatchOrSocket(
+            MyLatch, WL_LATCH_SET | WL_SOCKET_READABLE | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH,
+            run->pipe_fds[0], 1000, PG_WAIT_EXTENSION);
+
+        ResetLatch(MyLatch);
+        CHECK_FOR_INTERRUPTS();
+        if ((events & WL_SOCKET_READABLE) && !read_reports(run))
+            return;
+        if (events & WL_SOCKET_READABLE)
+            heard_us = wall_clock_us();
+        progress_advance(run->read_bytes - read_before);
+    }
+    ereport(ERROR, errcode(ERRCODE_EXTERNAL_ROUTINE_EXCEPTION),
+            errmsg("the converter made no progress on \"%s\" for %d seconds",
+                   run->conversion->subject, converter_timeout_seconds),
+            errhint("Check that the file plays elsewhere, or raise reel.converter_timeout."));
+}
+
+static void wait_for_child(Run *run)
+{
+    while (waitpid(run->child, &run->status, 0) < 0 && errno == EINTR)
+        continue;
+    run->child = 0;
+}
+
+static void end_child(int code, Datum argument)
+{
+    Run *run = (Run *)DatumGetPointer(argument);
+
+    close(run->pipe_fds[0]);
+    if (run->child <= 0)
+        return;
+    kill(run->child, SIGKILL);
+    wait_for_child(run);
+}
+
+static void run_child(Run *run, ChildSetup setup)
+{
+    if (pipe2(run->pipe_fds, O_CLOEXEC) != 0)
+        ereport(ERROR, errcode_for_file_access(), errmsg("could not create a pipe: %m"));
+    setup.report_fd = run->pipe_fds[1];
+
+    PG_ENSURE_ERROR_CLEANUP(end_child, PointerGetDatum(run));
+    {
+        run->child = child_start(&setup);
+        close(setup.report_fd);
+        if (run->child < 0)
+            ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_RESOURCES),
+                    errmsg("could not start the converter: %m"));
+        follow_child(run);
+        wait_for_child(run);
+    }
+    PG_END_ENSURE_ERROR_CLEANUP(end_child, PointerGetDatum(run));
+    end_child(0, PointerGetDatum(run));
+}
+
+static void check_exit(const Run *run, const char *program)
+{
+    int code = WIFEXITED(run->status) ? WEXITSTATUS(run->status) : -1;
+    const char *cause = run->error ? run->error : wait_result_to_str(run->status);
+
+    if (code == CHILD_EXIT_NOT_STARTED)
+        ereport(ERROR, errcode(ERRCODE_UNDEFINED_FILE), errmsg("could not run \"%s\"", program),
+                errhint("Install pg_reel again, with FFmpeg's libraries."));
+    if (code == CONVERTER_EXIT_BAD_FILE)
+        ereport(ERROR, errcode(ERRCODE_DATA_EXCEPTION),
+                errmsg("could not %s \"%s\": %s",
+                       run->conversion->of_users_file ? "ingest" : "convert",
+                       run->conversion->subject, cause),
+                run->conversion->of_users_file
+                    ? errhint("Give a whole video or audio file that FFmpeg can read.")
+                    : errhint("Choose a profile or a container that suits the clip."));
+    if (code != CONVERTER_EXIT_DONE)
+        ereport(ERROR, errcode(ERRCODE_EXTERNAL_ROUTINE_EXCEPTION),
+                errmsg("the converter failed on \"%s\": %s", run->conversion->subject, cause),
+                errhint("Check that the file plays elsewhere, and that there is room for "
+                        "temporary files."));
+}
+
+static char **argument_vector(const Conversion *conversion)
+{
+    Datum *settings;
+    int count;
+    char **arguments;
+
+    deconstruct_array(conversion->settings, TEXTOID, -1, false, TYPALIGN_INT, &settings, NULL,
+                      &count);
+    arguments = palloc0((count + 3) * sizeof(char *));
+    arguments[0] = pstrdup(converter_path());
+
+    /* A clip's name says nothing of its format, even if it ends like a file's. */
+    arguments[1] = pstrdup(conversion->of_users_file ? conversion->subject : "rendition.ts");
+    for (int i = 0; i < count; i++)
+        arguments[2 + i] = TextDatumGetCString(settings[i]);
+    return arguments;
+}
+
+Conversion conversion_of(const char *subject, ArrayType *settings)
+{
+    return (Conversion){
+        .subject = subject,
+        .settings = settings,
+        .files = {CHILD_NO_FILE, CHILD_NO_FILE, CHILD_NO_FILE, CHILD_NO_FILE},
+        .facts = initArrayResult(TEXTOID, CurrentMemoryContext, false),
+        .remarks = initArrayResult(TEXTOID, CurrentMemoryContext, false),
+    };
+}
+
+bool conversion_run(Conversion *conversion, int64 most_bytes)
+{
+    Run run = {.conversion = conversion};
+    ChildSetup setup = {.arguments = argument_vector(conversion),
+                        .files = conversion->files,
+                        .most_file_bytes = most_bytes};
+    struct stat source;
+
+    progress_enter_stage("converting",
+                         fstat(setup.files.source_fd, &source) == 0 ? source.st_size : 0);
+    initStringInfo(&run.unread);
+    run_child(&run, setup);
+    if (WIFSIGNALED(run.status) && WTERMSIG(run.status) == SIGXFSZ)
+        return false;
+    check_exit(&run, setup.arguments[0]);
+    return true;
 }

@@ -8,10 +8,11 @@
 #include "storage/ipc.h"
 #include "utils/builtins.h"
 
+#include "extension/clips/spool.h"
 #include "extension/arguments.h"
-#include "extension/clips/converting.h"
+#include "extension/clips/conversion.h"
 #include "extension/server.h"
-#include "extension/clips/source_file.h"
+#include "extension/clips/server_files.h"
 #include "extension/clips/stored_cuts.h"
 
 /* As COPY leaves its files. */

@@ -64,3 +64,10 @@ void temporary_write(File file, int64 offset, char *bytes, int64 size)
         ereport(ERROR, errcode_for_file_access(),
                 errmsg("could not write temporary file \"%s\": %m", FilePathName(file)));
 }
+
+int temporary_descriptor(File file)
+{
+    /* This opens it again if it was closed to make room. */
+    (void)FileSize(file);
+    return FileGetRawDesc(file);
+}

@@ -21,4 +21,7 @@ void spool_read(int64 offset, char *bytes, int64 size);
 void temporary_read(File file, int64 offset, char *bytes, int64 size);
 void temporary_write(File file, int64 offset, char *bytes, int64 size);
 
+/* Valid until another file is opened. */
+int temporary_descriptor(File file);
+
 #endif

@@ -11,7 +11,7 @@
 #include "utils/memutils.h"
 #include "utils/uuid.h"
 
-#include "extension/clips/source_file.h"
+#include "extension/clips/server_files.h"
 #include "bgworker/volume_map.h"
 #include "extension/arguments.h"
 #include "extension/workspace.h"

@@ -13,7 +13,7 @@
 #include "extension/arguments.h"
 #include "extension/caller.h"
 #include "extension/server.h"
-#include "extension/clips/source_file.h"
+#include "extension/clips/server_files.h"
 
 PG_FUNCTION_INFO_V1(reel_check_source_file);
 

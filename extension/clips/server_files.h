@@ -1,6 +1,6 @@
 /* Opening and creating files on the server for a user. */
-#ifndef REEL_SOURCE_FILE_H
-#define REEL_SOURCE_FILE_H
+#ifndef REEL_SERVER_FILES_H
+#define REEL_SERVER_FILES_H
 
 /*
  * A transient descriptor of a regular file that is not empty, or an error. A relative path begins

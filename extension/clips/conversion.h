@@ -1,6 +1,6 @@
 /* Running pg_reel_convert from a server process, and passing on what it has to say. */
-#ifndef REEL_CONVERTING_H
-#define REEL_CONVERTING_H
+#ifndef REEL_CONVERSION_H
+#define REEL_CONVERSION_H
 
 #include "storage/fd.h"
 #include "utils/array.h"
@@ -27,9 +27,6 @@ Conversion conversion_of(const char *subject, ArrayType *settings);
 
 /* Keeps and raises something that a user should know of their file. */
 void conversion_remark(Conversion *conversion, bool is_warning, const char *remark);
-
-/* Valid until another file is opened. */
-int temporary_descriptor(File file);
 
 /* Raises an error if it fails, and is false if an output would be larger than most_bytes. */
 bool conversion_run(Conversion *conversion, int64 most_bytes);
