@@ -3,6 +3,8 @@
 #include <netinet/in.h>
 #include <unistd.h>
 
+#include "lib/ilist.h"
+
 #include "bgworker/delivery/destination.h"
 #include "bgworker/streamer/loop.h"
 #include "bgworker/recording/receiver.h"
@@ -49,7 +51,7 @@ static void on_readable(evutil_socket_t fd, short what, void *argument)
         if (receiver->address.rtp)
             size = unwrap_rtp(&bytes, size);
         dlist_foreach (iter, &receiver->taps)
-            inlet_feed(&dlist_container(Tap, node, iter.cur)->inlet, bytes, size);
+            sifter_feed(&dlist_container(Tap, node, iter.cur)->inlet.sifter, bytes, size);
     }
 }
 
@@ -130,7 +132,7 @@ static void close_tap(Inlet *inlet, const Report *outcome)
     pfree(receiver);
 }
 
-void receiver_connect(Recorder *recorder, const char *address, char *problem)
+Inlet *receiver_open_inlet(const char *address, char *problem)
 {
     Destination parsed;
     const char *cause = destination_parse(address, 0, &parsed);
@@ -141,11 +143,11 @@ void receiver_connect(Recorder *recorder, const char *address, char *problem)
     {
         snprintf(problem, REASON_BYTES, "could not listen on \"%s\": %s", address,
                  cause != NULL ? cause : strerror(errno));
-        return;
+        return NULL;
     }
     problem[0] = '\0';
     tap = palloc(sizeof(Tap));
     *tap = (Tap){.inlet = {.close = close_tap}, .receiver = receiver};
     dlist_push_tail(&receiver->taps, &tap->node);
-    recorder_attach(recorder, &tap->inlet);
+    return &tap->inlet;
 }

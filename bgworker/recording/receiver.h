@@ -5,9 +5,9 @@
 #ifndef REEL_RECORDING_RECEIVER_H
 #define REEL_RECORDING_RECEIVER_H
 
-#include "bgworker/recording/recorder.h"
+#include "bgworker/recording/inlet.h"
 
-/* Attaches an inlet and empties `problem`, or says there why it cannot, in REASON_BYTES. */
-void receiver_connect(Recorder *recorder, const char *address, char *problem);
+/* Attach it at once. Empties `problem`, or gives NULL and says why there, in REASON_BYTES. */
+Inlet *receiver_open_inlet(const char *address, char *problem);
 
 #endif

@@ -98,10 +98,21 @@ static void take_packet(void *context, const uint8 *packet)
 {
     Recorder *recorder = context;
 
-    if (recorder->state != RECORDER_TAKING || live_window_add(&recorder->window, packet))
+    if (recorder->state != RECORDER_TAKING)
         return;
-    recorder->report.lost_bytes += TS_PACKET_BYTES;
-    recorder->has_overrun = true;
+    if (!live_window_add(&recorder->window, packet))
+    {
+        recorder->report.lost_bytes += TS_PACKET_BYTES;
+        recorder->has_overrun = true;
+        return;
+    }
+    if (recorder->window.end == TS_PACKET_BYTES)
+        report_status(recorder, "recording");
+    if (!evtimer_pending(recorder->gathering, NULL))
+    {
+        recorder->heard_us = wall_clock_us();
+        loop_set_timer(recorder->gathering, recorder->heard_us + GATHERING_US);
+    }
 }
 
 int64 inlet_ask_for_room(Inlet *inlet)
@@ -114,21 +125,6 @@ int64 inlet_ask_for_room(Inlet *inlet)
     room = Max(live_window_room(&recorder->window) - SIFTER_BYTES, 0);
     recorder->has_overrun |= room == 0;
     return room;
-}
-
-void inlet_feed(Inlet *inlet, const void *bytes, int64 size)
-{
-    Recorder *recorder = inlet->recorder;
-    int64 end_before = recorder->window.end;
-
-    sifter_feed(&inlet->sifter, bytes, size);
-    if (recorder->window.end == end_before)
-        return;
-    recorder->heard_us = wall_clock_us();
-    if (end_before == 0)
-        report_status(recorder, "recording");
-    if (!evtimer_pending(recorder->gathering, NULL))
-        loop_set_timer(recorder->gathering, recorder->heard_us + GATHERING_US);
 }
 
 static void close_inlet(Recorder *recorder, const Report *outcome)
@@ -183,7 +179,12 @@ static void begin_if_due(Recorder *recorder, int64 round)
     if (recorder->state == RECORDER_WAITING)
         open_window(recorder);
     if (recorder->state == RECORDER_TAKING && terms->source[0] != '\0' && recorder->inlet == NULL)
-        receiver_connect(recorder, terms->source, recorder->report.reason);
+    {
+        Inlet *inlet = receiver_open_inlet(terms->source, recorder->report.reason);
+
+        if (inlet != NULL)
+            recorder_attach(recorder, inlet);
+    }
 }
 
 void recorder_finish(Recorder *recorder, const char *reason)

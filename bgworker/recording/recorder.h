@@ -13,23 +13,10 @@
 #ifndef REEL_RECORDING_RECORDER_H
 #define REEL_RECORDING_RECORDER_H
 
+#include "bgworker/recording/inlet.h"
 #include "bgworker/streamer/stream.h"
-#include "storage/media/sifter.h"
 
 typedef struct Recorder Recorder;
-
-/* A way by which a source's bytes come. */
-typedef struct Inlet
-{
-    Recorder *recorder; /* NULL once it is detached */
-    Sifter sifter;
-
-    /* There may be room again. NULL if its source cannot be made to wait. */
-    void (*resume)(struct Inlet *inlet);
-
-    /* It has been detached, because the recording is over or another has taken its place. */
-    void (*close)(struct Inlet *inlet, const Report *outcome);
-} Inlet;
 
 void recorders_book(const Booking *booking);
 void recorders_withdraw(int64 recording);
@@ -54,7 +41,6 @@ void recorder_detach(Inlet *inlet);
  * so it asks only when it has some. What comes before the start is thrown away, and always fits.
  */
 int64 inlet_ask_for_room(Inlet *inlet);
-void inlet_feed(Inlet *inlet, const void *bytes, int64 size);
 
 /* Takes no more, and ends once the backlog is saved. The inlet is closed then. */
 void recorder_finish(Recorder *recorder, const char *reason);

@@ -173,7 +173,7 @@ static int on_body(http_parser *parser, const char *bytes, size_t size)
 {
     Upload *upload = parser->data;
 
-    inlet_feed(&upload->inlet, bytes, (int64)size);
+    sifter_feed(&upload->inlet.sifter, (const uint8_t *)bytes, (int64)size);
     upload->body_bytes += (int64)size;
     return 0;
 }
