@@ -1,7 +1,8 @@
-/* Archiving and scanning, which have no deadlines. */
 #include "postgres.h"
 
-#include "bgworker/jukebox/jukebox.h"
+#include "bgworker/jukebox/chores.h"
+#include "bgworker/jukebox/inventory.h"
+#include "bgworker/jukebox/outbox.h"
 
 #define REST_US 1000000
 
@@ -139,19 +140,6 @@ void chore_drop(Jukebox *jukebox, const char *reason)
     /* One kind that cannot be done must not starve the other. */
     jukebox->prefers_scans = is_archiving;
     jukebox->chores_resume_us = jukebox_clock_us() + REST_US;
-}
-
-void report_medium(Jukebox *jukebox, int32 medium, const char *state, const uint8 *identity,
-                   int64 used, bool is_scanned)
-{
-    bool has_identity = identity != NULL && tape_has_identity(identity);
-
-    outbox_post(subject_of(jukebox),
-                "SELECT reel.record_medium($1::int, $2, encode($3, 'hex')::uuid, NULL, "
-                "nullif($4, 0), scanned => $5)",
-                int8_parameter(medium), text_parameter(state),
-                bytea_parameter(has_identity ? identity : NULL, TAPE_IDENTITY_BYTES),
-                int8_parameter(used), bool_parameter(is_scanned));
 }
 
 /* A medium that has failed one write is given no more, but what is on it can still be read. */

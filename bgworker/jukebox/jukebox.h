@@ -11,10 +11,10 @@
 #ifndef REEL_JUKEBOX_JUKEBOX_H
 #define REEL_JUKEBOX_JUKEBOX_H
 
+#include "nodes/pg_list.h"
 #include "utils/hsearch.h"
 
 #include "bgworker/jukebox/archiving.h"
-#include "bgworker/jukebox/outbox.h"
 #include "bgworker/jukebox/staging.h"
 #include "storage/jukebox/crew.h"
 #include "storage/jukebox/scheduler.h"
@@ -120,62 +120,7 @@ static inline int64 subject_of(const Jukebox *jukebox)
 /* The wall clock, but it never falls. */
 int64 jukebox_clock_us(void);
 
-/* SPI. Starts the jukeboxes that are new, adjusts the others, and retires those that are gone. */
-void jukeboxes_follow(List **jukeboxes);
-
-/* Call it for a retired jukebox until it returns true, when that has been freed. */
-bool jukebox_dismantle(Jukebox *jukebox);
-
 /* Whether every drive has been looked at since the start. */
 bool jukebox_was_checked(const Jukebox *jukebox);
-
-/* SPI. Gives the scheduler the recalls that are new or have changed, and takes those that ended. */
-void recalls_follow(Jukebox *jukebox);
-void recalls_take_verdicts(Jukebox *jukebox);
-HTAB *recalls_create(MemoryContext memory);
-
-/* SPI. Submits the next chore, if there is none in hand. */
-void chores_follow(Jukebox *jukebox);
-
-/* Reports what the chore's errand has done. False if that was no fault of the medium's. */
-bool chore_finish(Jukebox *jukebox, const Errand *errand);
-
-/* Gives the chore up for now. With a reason, that counts as one of a copy's attempts. */
-void chore_drop(Jukebox *jukebox, const char *reason);
-
-/* Gives a station a task, and moves its work on. The second is true while it is busy. */
-void station_assign(Station *station, const Task *task);
-bool station_work(Station *station);
-
-/* SPI. Stops a read that nobody waits for any more. */
-void station_follow(Station *station);
-
-/* Lets go of the station's staging or archiving. */
-void station_release(Station *station);
-
-/* Closes the stagings that no station is filling, and reports those that have failed. True if some
- * have yet to be closed. */
-bool stagings_close_idle(bool *has_closed);
-
-/* SPI. NULL if it is not wanted any more; *is_taken if another station still has it. */
-Staging *staging_take(int64 id, bool *is_taken);
-void staging_give_back(Staging *staging);
-
-/* Blames the drive, the medium or neither for the station's task, and has the station checked. */
-void recovery_begin(Station *station, const Errand *failed);
-void recovery_work(Station *station);
-
-/* SPI. Tells the scheduler how a checked station stands. */
-void recovery_end(Station *station);
-
-/* Takes an inventory when one is due. */
-void inventory_work(Jukebox *jukebox);
-
-/* Has the station's read go on from another copy, if there is one. */
-void report_failed_staging(Station *station, const char *reason, bool is_copy_damaged);
-
-/* NULL keeps the state or the identity as it is, and so does 0 the bytes used. */
-void report_medium(Jukebox *jukebox, int32 medium, const char *state, const uint8 *identity,
-                   int64 used, bool is_scanned);
 
 #endif

@@ -1,7 +1,8 @@
-/* Between the recalls in the tables and the scheduler. */
 #include "postgres.h"
 
-#include "bgworker/jukebox/jukebox.h"
+#include "bgworker/jukebox/chores.h"
+#include "bgworker/jukebox/outbox.h"
+#include "bgworker/jukebox/recalls.h"
 
 typedef struct KnownRecall
 {

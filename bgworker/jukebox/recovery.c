@@ -1,15 +1,9 @@
-/*
- * Faults. Whatever went wrong, the way back is the same as at a start: look at the hardware, let
- * the tables act on what was found, and only then tell the scheduler how the drive stands.
- * Meanwhile the scheduler sees a task that overruns, and gives up just the requests that this makes
- * impossible.
- */
 #include "postgres.h"
 
-#include "utils/array.h"
-#include "utils/builtins.h"
-
-#include "bgworker/jukebox/jukebox.h"
+#include "bgworker/jukebox/chores.h"
+#include "bgworker/jukebox/inventory.h"
+#include "bgworker/jukebox/outbox.h"
+#include "bgworker/jukebox/recovery.h"
 
 /* A drive that passes its test and yet fails this often in a row is taken to be broken. */
 #define MOST_STRIKES 3
@@ -17,72 +11,6 @@
 /* A broken drive rests twice as long each time. */
 #define FIRST_REST_US 5000000
 #define LONGEST_REST_US (INT64_C(600) * 1000000)
-
-#define RECONNECT_US 1000000
-#define SURVEY_EVERY_US 60000000
-
-/* A medium in a drive that is out of use is as good as missing. */
-static void report_inventory(Jukebox *jukebox, const Inventory *inventory)
-{
-    int32 most = inventory->shelf_count + inventory->drive_count;
-    Datum *barcodes = palloc(most * sizeof(Datum));
-    Datum *shelves = palloc(most * sizeof(Datum));
-    int count = 0;
-
-    for (int32 i = 0; i < most; i++)
-    {
-        int32 drive = i - inventory->shelf_count;
-        const Place *place = drive < 0 ? &inventory->shelves[i] : &inventory->drives[drive];
-
-        if (place->barcode[0] == '\0' || strncmp(place->barcode, "CLN", 3) == 0 ||
-            drive >= jukebox->model.drive_count ||
-            (drive >= 0 && jukebox->stations[drive].is_benched))
-            continue;
-        barcodes[count] = CStringGetTextDatum(place->barcode);
-        shelves[count++] = Int32GetDatum(drive < 0 ? i : Max(place->home, 0));
-    }
-    outbox_post(
-        subject_of(jukebox), "SELECT reel.record_inventory($1::int, $2, $3)",
-        int8_parameter(jukebox->id),
-        {TEXTARRAYOID,
-         array_datum(TEXTOID, barcodes, count),
-         false},
-        {INT4ARRAYOID,
-         array_datum(INT4OID, shelves, count), false});
-}
-
-static void report_survey(Jukebox *jukebox, const Errand *errand)
-{
-    jukebox->is_reachable = errand->has_inventory;
-    jukebox->survey_us =
-        jukebox_clock_us() + (jukebox->is_reachable ? SURVEY_EVERY_US : RECONNECT_US);
-    outbox_post(subject_of(jukebox), "SELECT reel.record_jukebox($1::int, $2)",
-                int8_parameter(jukebox->id),
-                text_parameter(jukebox->is_reachable ? NULL : errand->problem));
-    if (jukebox->is_reachable)
-        report_inventory(jukebox, &errand->inventory);
-}
-
-void inventory_work(Jukebox *jukebox)
-{
-    const Errand *ended = operator_result(jukebox->surveyor);
-
-    if (jukebox->is_surveying && ended != NULL)
-    {
-        bool is_asked_again = jukebox->survey_us == 0;
-
-        report_survey(jukebox, ended);
-        jukebox->is_surveying = false;
-        if (is_asked_again)
-            jukebox->survey_us = 0;
-    }
-    else if (!jukebox->is_surveying && jukebox->survey_us <= jukebox_clock_us())
-    {
-        operator_begin(jukebox->surveyor, &(Errand){.kind = ERRAND_SURVEY}, &jukebox->model);
-        jukebox->is_surveying = true;
-        jukebox->survey_us = NEVER;
-    }
-}
 
 void report_failed_staging(Station *station, const char *reason, bool is_copy_damaged)
 {
@@ -147,7 +75,6 @@ void recovery_begin(Station *station, const Errand *failed)
     ereport(LOG,
             errmsg("drive %d of jukebox %d could not %s medium %s: %s", station->drive, jukebox->id,
                    task_kind_name(task->kind), station->errand.barcode, failed->problem));
-    station_release(station);
     blame(station, failed);
     is_suspect = station->strikes >= MOST_STRIKES && suspect_medium(jukebox, task->medium);
 
@@ -243,14 +170,6 @@ void recovery_work(Station *station)
                  ? station->needs_check || station->retry_us <= jukebox_clock_us()
                  : station->state == STATION_IDLE && station->needs_check)
         begin_check(station);
-}
-
-bool jukebox_was_checked(const Jukebox *jukebox)
-{
-    for (int32 i = 0; i < jukebox->model.drive_count; i++)
-        if (!jukebox->stations[i].was_checked)
-            return false;
-    return true;
 }
 
 /* A medium that the tables do not know is put away by the next load. */

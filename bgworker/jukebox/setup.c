@@ -1,12 +1,13 @@
-/* From the rows that describe a jukebox to its model, its scheduler and its crew. */
 #include "postgres.h"
 
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
-#include "bgworker/jukebox/jukebox.h"
+#include "bgworker/jukebox/outbox.h"
+#include "bgworker/jukebox/recalls.h"
+#include "bgworker/jukebox/setup.h"
+#include "bgworker/jukebox/station.h"
 #include "bgworker/jukebox/figures.h"
-#include "storage/clock.h"
 
 /* For what the model leaves out: transactions, polling, and waiting for the CPU. */
 #define MARGIN_US 1000000
@@ -34,17 +35,6 @@ static void check_for_death(void)
 }
 
 static const Workspace workspace = {allocate, pfree, check_for_death};
-
-int64 jukebox_clock_us(void)
-{
-    static int64 latest_us;
-    int64 now_us = wall_clock_us();
-
-    if (now_us < latest_us - USECS_PER_SEC)
-        ereport(FATAL,
-                errmsg("pg_reel's jukebox worker is restarting, since the clock was set back"));
-    return latest_us = Max(latest_us, now_us);
-}
 
 static void read_drive_addresses(Setup *setup, int32 jukebox)
 {

@@ -59,8 +59,6 @@ struct Staging
     bool is_delivered;
 };
 
-static List *open_stagings;
-
 pg_attribute_printf(3, 4) static void fail(Staging *staging, bool blames_copy, const char *format,
                                            ...)
 {
@@ -313,7 +311,6 @@ Staging *staging_open(int64 id)
 {
     SPITupleTable *row = query("SELECT * FROM reel.open_staging($1)", int8_parameter(id));
     MemoryContext memory;
-    MemoryContext before;
     Staging *staging;
 
     if (row->numvals == 0)
@@ -327,9 +324,6 @@ Staging *staging_open(int64 id)
         open_placement(staging, row);
 
     MemoryContextSetParent(memory, TopMemoryContext);
-    before = MemoryContextSwitchTo(TopMemoryContext);
-    open_stagings = lappend(open_stagings, staging);
-    MemoryContextSwitchTo(before);
     return staging;
 }
 
@@ -396,7 +390,6 @@ void staging_free(Staging *staging)
         (void)close(staging->fd);
         (void)unlink(staging->draft_path);
     }
-    open_stagings = list_delete_ptr(open_stagings, staging);
     MemoryContextDelete(staging->memory);
 }
 
@@ -413,11 +406,6 @@ const char *staging_error(const Staging *staging)
 bool staging_blames_copy(const Staging *staging)
 {
     return staging->blames_copy;
-}
-
-const List *stagings_open(void)
-{
-    return open_stagings;
 }
 
 int64 staging_id(const Staging *staging)

@@ -5,8 +5,6 @@
 #ifndef REEL_STAGING_H
 #define REEL_STAGING_H
 
-#include "nodes/pg_list.h"
-
 typedef struct Staging Staging;
 
 /* Needs SPI, and outlasts the transaction. NULL if no recall waits for it. One at a time an id. */
@@ -36,9 +34,6 @@ void staging_close(Staging *staging);
 
 /* Withdraws the writes that have not begun, and removes a plain file that is not whole. */
 void staging_free(Staging *staging);
-
-/* The stagings that this process has open. */
-const List *stagings_open(void);
 
 int64 staging_id(const Staging *staging);
 

@@ -1,9 +1,12 @@
-/* From a task to an errand, and the errand's bytes to or from the disks. */
 #include "postgres.h"
 
 #include "utils/uuid.h"
 
-#include "bgworker/jukebox/jukebox.h"
+#include "bgworker/jukebox/chores.h"
+#include "bgworker/jukebox/open_stagings.h"
+#include "bgworker/jukebox/outbox.h"
+#include "bgworker/jukebox/recovery.h"
+#include "bgworker/jukebox/station.h"
 
 #define RETRY_US 200000
 
@@ -73,6 +76,12 @@ void station_release(Station *station)
     station->archiving = NULL;
 }
 
+static void fail_task(Station *station, const Errand *failed)
+{
+    station_release(station);
+    recovery_begin(station, failed);
+}
+
 static void end_task(Station *station)
 {
     station_release(station);
@@ -134,7 +143,7 @@ static void prepare(Station *station)
 
         if (kind == TASK_READ)
             report_failed_staging(station, stopped.problem, false);
-        recovery_begin(station, &stopped);
+        fail_task(station, &stopped);
     }
     else if (result == ATTEMPT_BLOCKED)
         station->retry_us = jukebox_clock_us() + RETRY_US;
@@ -199,7 +208,7 @@ static void finish(Station *station, const Errand *errand)
         Errand stopped = {.outcome = OUTCOME_STOPPED};
 
         strlcpy(stopped.problem, station->stop_reason, sizeof(stopped.problem));
-        recovery_begin(station, &stopped);
+        fail_task(station, &stopped);
     }
     else if (is_chore ? chore_finish(station->jukebox, errand) : errand->outcome == OUTCOME_DONE)
     {
@@ -208,7 +217,7 @@ static void finish(Station *station, const Errand *errand)
         end_task(station);
     }
     else
-        recovery_begin(station, errand);
+        fail_task(station, errand);
 }
 
 /* The bytes that a failed read did bring are good, and need not be read again. */

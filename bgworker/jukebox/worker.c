@@ -3,7 +3,14 @@
 
 #include "utils/memutils.h"
 
-#include "bgworker/jukebox/jukebox.h"
+#include "bgworker/jukebox/chores.h"
+#include "bgworker/jukebox/inventory.h"
+#include "bgworker/jukebox/open_stagings.h"
+#include "bgworker/jukebox/outbox.h"
+#include "bgworker/jukebox/recalls.h"
+#include "bgworker/jukebox/recovery.h"
+#include "bgworker/jukebox/setup.h"
+#include "bgworker/jukebox/station.h"
 #include "bgworker/mover/mirror.h"
 #include "bgworker/workers.h"
 

@@ -13,7 +13,7 @@
 
 #include "bgworker/placement.h"
 #include "bgworker/query.h"
-#include "bgworker/jukebox/staging.h"
+#include "bgworker/jukebox/open_stagings.h"
 #include "bgworker/transfer.h"
 #include "extension/arguments.h"
 #include "extension/results.h"

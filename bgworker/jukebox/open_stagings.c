@@ -1,15 +1,15 @@
-/* The stagings that are open. One outlives the read that fills it, until its bytes are durable. */
 #include "postgres.h"
 
 #include "utils/memutils.h"
 
 #include "bgworker/jukebox/jukebox.h"
+#include "bgworker/jukebox/open_stagings.h"
+#include "bgworker/jukebox/outbox.h"
 
 #define RETRY_US 500000
 
 typedef struct OpenStaging
 {
-    int64 id;
     Staging *staging;
     bool is_taken;
     int64 retry_us;
@@ -28,7 +28,7 @@ Staging *staging_take(int64 id, bool *is_taken)
     foreach (cell, open_stagings)
     {
         open = lfirst(cell);
-        if (open->id != id)
+        if (staging_id(open->staging) != id)
             continue;
         *is_taken = open->is_taken || staging_flush(open->staging) < 0;
         if (*is_taken)
@@ -42,7 +42,7 @@ Staging *staging_take(int64 id, bool *is_taken)
 
     outer = MemoryContextSwitchTo(TopMemoryContext);
     open = palloc(sizeof(OpenStaging));
-    *open = (OpenStaging){.id = id, .staging = staging, .is_taken = true};
+    *open = (OpenStaging){.staging = staging, .is_taken = true};
     open_stagings = lappend(open_stagings, open);
     MemoryContextSwitchTo(outer);
     return staging;
@@ -65,7 +65,7 @@ static void close_staging(void *argument)
 
     staging_close(open->staging);
     if (staging_flush(open->staging) < 0)
-        (void)query("SELECT reel.fail_staging($1, $2, $3)", int8_parameter(open->id),
+        (void)query("SELECT reel.fail_staging($1, $2, $3)", int8_parameter(staging_id(open->staging)),
                     text_parameter(staging_error(open->staging)),
                     bool_parameter(staging_blames_copy(open->staging)));
 }
@@ -97,4 +97,14 @@ bool stagings_close_idle(bool *has_closed)
         }
     }
     return is_waiting;
+}
+
+List *stagings_open(void)
+{
+    List *stagings = NIL;
+    ListCell *cell;
+
+    foreach (cell, open_stagings)
+        stagings = lappend(stagings, ((OpenStaging *)lfirst(cell))->staging);
+    return stagings;
 }
