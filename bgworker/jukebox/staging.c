@@ -1,23 +1,16 @@
 #include "postgres.h"
 
 #define XXH_STATIC_LINKING_ONLY
-#include <fcntl.h>
-#include <stdalign.h>
-#include <sys/stat.h>
-#include <unistd.h>
 #include <xxhash.h>
 
-#include "storage/fd.h"
 #include "utils/memutils.h"
 
+#include "bgworker/jukebox/fetched_file.h"
 #include "bgworker/link.h"
 #include "bgworker/placement.h"
 #include "bgworker/query.h"
 #include "bgworker/jukebox/staging.h"
 #include "bgworker/transfer.h"
-
-/* As COPY leaves its files. */
-#define FETCHED_MODE (S_IRUSR | S_IWUSR | S_IRGRP | S_IROTH)
 
 /* A range of a volume that is on its way there. */
 typedef struct Write
@@ -50,12 +43,9 @@ struct Staging
     int64 write_bytes;
     Allowance allowance;
 
-    /* Into a plain file, which gets its name only when it is whole. */
-    char *path;
-    char *draft_path;
-    int fd;
+    /* Into a plain file. */
+    FetchedFile *file;
     uint64 checksum;
-    XXH3_state_t *hash;
     bool is_delivered;
 };
 
@@ -244,61 +234,35 @@ static void fail_for_file(Staging *staging, const char *verb)
 
 static void open_file(Staging *staging, SPITupleTable *row)
 {
-    staging->path = MemoryContextStrdup(staging->memory, row_text(row, 0, 2));
-    staging->draft_path = MemoryContextStrdup(
-        staging->memory, psprintf("%s.%lld.part", staging->path, (long long)staging->id));
+    MemoryContext outer = MemoryContextSwitchTo(staging->memory);
+
     staging->checksum = (uint64)row_int64(row, 0, 4);
-    staging->hash = (XXH3_state_t *)TYPEALIGN(
-        alignof(XXH3_state_t),
-        MemoryContextAllocZero(staging->memory, sizeof(XXH3_state_t) + alignof(XXH3_state_t)));
-    XXH3_64bits_reset(staging->hash);
-
-    /* A crash may have left one. */
-    (void)unlink(staging->draft_path);
-    staging->fd = BasicOpenFile(staging->draft_path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC);
-    if (staging->fd < 0)
+    staging->file = fetched_file_create(row_text(row, 0, 2), staging->id);
+    if (staging->file == NULL)
         fail_for_file(staging, "create");
-}
-
-static bool sync_folder_of(const char *path)
-{
-    char folder[MAXPGPATH];
-
-    strlcpy(folder, path, sizeof(folder));
-    get_parent_directory(folder);
-    return fsync_fname_ext(folder, true, false, LOG) == 0;
+    MemoryContextSwitchTo(outer);
 }
 
 static void deliver_file(Staging *staging)
 {
-    /* Some file systems have no modes. */
-    (void)fchmod(staging->fd, FETCHED_MODE);
-    if (XXH3_64bits_digest(staging->hash) != staging->checksum)
+    const char *failed;
+
+    if (fetched_file_checksum(staging->file) != staging->checksum)
         fail(staging, true, "its bytes fail their checksum");
-    else if (pg_fsync(staging->fd) != 0)
-        fail_for_file(staging, "write");
-    else if (renameat2(AT_FDCWD, staging->draft_path, AT_FDCWD, staging->path, RENAME_NOREPLACE) !=
-                 0 &&
-             (errno != EINVAL || link(staging->draft_path, staging->path) != 0))
-        fail_for_file(staging, "create");
-    else if (!sync_folder_of(staging->path))
-        fail_for_file(staging, "sync the folder of");
+    else if ((failed = fetched_file_deliver(staging->file)) != NULL)
+        fail_for_file(staging, failed);
     staging->is_delivered = !has_failed(staging);
 }
 
 static int64 write_to_file(Staging *staging, const char *bytes, int64 size)
 {
-    ssize_t written = write(staging->fd, bytes, size);
+    int64 written = fetched_file_append(staging->file, bytes, size);
 
     if (written < 0)
     {
         fail_for_file(staging, "write");
         return 0;
     }
-
-    /* The flush at the end holds up every jukebox, so it must find little left to do. */
-    pg_flush_data(staging->fd, staging->position, written);
-    XXH3_64bits_update(staging->hash, bytes, written);
     staging->position += written;
     if (staging->position == staging->size)
         deliver_file(staging);
@@ -317,7 +281,7 @@ Staging *staging_open(int64 id)
         return NULL;
     memory = AllocSetContextCreate(CurrentMemoryContext, "staging", ALLOCSET_SMALL_SIZES);
     staging = MemoryContextAlloc(memory, sizeof(Staging));
-    *staging = (Staging){.id = id, .memory = memory, .size = row_int64(row, 0, 3), .fd = -1};
+    *staging = (Staging){.id = id, .memory = memory, .size = row_int64(row, 0, 3)};
     if (row_is_null(row, 0, 1))
         open_file(staging, row);
     else
@@ -385,11 +349,8 @@ void staging_free(Staging *staging)
 {
     for (int32 i = 0; i < staging->write_count; i++)
         slot_give_back(staging->writes[i].slot);
-    if (staging->fd >= 0)
-    {
-        (void)close(staging->fd);
-        (void)unlink(staging->draft_path);
-    }
+    if (staging->file != NULL)
+        fetched_file_close(staging->file);
     MemoryContextDelete(staging->memory);
 }
 
