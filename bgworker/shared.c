@@ -16,7 +16,7 @@
 #include "bgworker/progress.h"
 #include "bgworker/settings.h"
 #include "bgworker/shared.h"
-#include "bgworker/transfer.h"
+#include "bgworker/slots.h"
 #include "storage/clock.h"
 
 typedef struct Shared
@@ -41,7 +41,7 @@ static void request_memory(void)
 {
     if (previous_request_hook != NULL)
         previous_request_hook();
-    RequestAddinShmemSpace(sizeof(Shared) + board_memory_size() + transfer_memory_size() +
+    RequestAddinShmemSpace(sizeof(Shared) + board_memory_size() + slots_memory_size() +
                            progress_memory_size());
 }
 
@@ -64,7 +64,7 @@ static void attach_memory(void)
         wall_clock_correct(PG_INT64_MAX);
     }
     board_attach_memory();
-    transfer_attach_memory();
+    slots_attach_memory();
     progress_attach_memory();
     LWLockRelease(AddinShmemInitLock);
 }

@@ -25,7 +25,7 @@
 #include "bgworker/streamer/shared_read.h"
 #include "bgworker/streamer/showing.h"
 #include "bgworker/streamer/timekeeping.h"
-#include "bgworker/transfer.h"
+#include "bgworker/streamer/transfer_jobs.h"
 #include "bgworker/workers.h"
 
 static struct event *round_timer;
