@@ -3,15 +3,11 @@
 #include <bitstream/mpeg/ts.h>
 
 #include "storage/live_window.h"
+#include "storage/arithmetic.h"
 #include "storage/media/index.h"
 
 /* A source that goes this long without marking a keyframe is taken to mark none. */
 #define MOST_UNMARKED_PICTURES 300
-
-static int64_t least(int64_t a, int64_t b)
-{
-    return a < b ? a : b;
-}
 
 /* No packet lies across the end of the ring. */
 static int64_t capacity_of(const LiveWindow *window)
@@ -26,7 +22,7 @@ LiveWindow live_window_on(PoolBuffer *ring)
 
 int64_t live_window_start(const LiveWindow *window)
 {
-    return window->end - least(window->end, capacity_of(window));
+    return window->end - min64(window->end, capacity_of(window));
 }
 
 int64_t live_window_room(const LiveWindow *window)
@@ -83,7 +79,7 @@ bool live_window_add(LiveWindow *window, const uint8_t *packet)
 
 int64_t live_window_save(LiveWindow *window, PoolBuffer *buffer, int64_t offset, int64_t most)
 {
-    int64_t size = least(window->end - window->saved, most - most % TS_PACKET_BYTES);
+    int64_t size = min64(window->end - window->saved, most - most % TS_PACKET_BYTES);
     int64_t end = window->saved + size;
     struct iovec part;
 
@@ -109,7 +105,7 @@ int live_window_parts(const LiveWindow *window, int64_t position, int64_t end, s
     while (position < end && count < most)
     {
         int64_t offset = position % capacity_of(window);
-        int64_t size = least(end - position, capacity_of(window) - offset);
+        int64_t size = min64(end - position, capacity_of(window) - offset);
 
         count += buffer_parts(window->ring, offset, size, parts + count, most - count);
         position += size;

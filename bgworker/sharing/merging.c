@@ -1,15 +1,11 @@
 #include <string.h>
 
+#include "storage/arithmetic.h"
 #include "bgworker/sharing/merge_trees.h"
 #include "bgworker/sharing/merging.h"
 
 const char *const merge_policy_names[MERGE_POLICY_COUNT + 1] = {"none", "odd_even", "simple",
                                                                 "greedy", "auto"};
-
-static int64_t least_of(int64_t one, int64_t other)
-{
-    return one < other ? one : other;
-}
 
 /*
  * The paper's Eq. 20. Its other bound, Eq. 8, is never less when a stretch of the clip takes the
@@ -118,7 +114,7 @@ void merger_advance(Merger *merger, int64_t elapsed_us)
         Runner *runner = &merger->runners[number];
 
         runner->position_us =
-            least_of(runner->position_us + speed_covers(runner->speed, elapsed_us), furthest_us);
+            min64(runner->position_us + speed_covers(runner->speed, elapsed_us), furthest_us);
         furthest_us = runner->position_us;
     }
 }
@@ -229,10 +225,10 @@ int64_t merger_quiet_us(const Merger *merger)
         bool is_waiting = runner->speed == SPEED_SLOW && runner->position_us < window_us;
         int64_t mark_us = is_waiting ? window_us : terms->length_us;
 
-        quiet_us = least_of(
+        quiet_us = min64(
             quiet_us, time_to_cover(mark_us - runner->position_us, SPEED_STEPS + runner->speed));
         if (runner > merger->runners && runner->speed > runner[-1].speed)
-            quiet_us = least_of(quiet_us, time_to_cover(runner[-1].position_us -
+            quiet_us = min64(quiet_us, time_to_cover(runner[-1].position_us -
                                                             runner->position_us - terms->reach_us,
                                                         runner->speed - runner[-1].speed));
     }

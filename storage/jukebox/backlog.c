@@ -6,13 +6,6 @@
 /* Keeps sums of times from overflowing. */
 #define FARTHEST_DUE_US (NEVER / 8)
 
-/*
- * A played unit is cut into pieces that grow by half, from a couple of seconds to a small part of
- * the whole. So it can start almost at once, and yet has only a few dozen.
- */
-#define FIRST_PIECE_SECONDS 2
-#define LEAST_PIECES 32
-
 static bool is_sharable(TaskKind kind, const Transfer *transfer)
 {
     return kind == TASK_READ && transfer->size > 0 && transfer->extra_us == 0;
@@ -73,16 +66,6 @@ static Piece *insert_piece(Backlog *backlog, int32_t place, const StagingUnit *u
     return piece;
 }
 
-static int64_t piece_size(const StagingUnit *unit, int64_t before)
-{
-    int64_t left = unit->transfer.size - before;
-    int64_t least = ceil_div(unit->play_rate, 8) * FIRST_PIECE_SECONDS;
-
-    if (unit->play_rate == 0)
-        return left;
-    return min64(left, max64(least, min64(before / 2, unit->transfer.size / LEAST_PIECES)));
-}
-
 /* The piece that holds a byte of a unit. It is made if need be. */
 static Piece *piece_at(Backlog *backlog, const StagingUnit *unit, int64_t offset)
 {
@@ -91,7 +74,7 @@ static Piece *piece_at(Backlog *backlog, const StagingUnit *unit, int64_t offset
     if (!is_sharable(unit->kind, &unit->transfer))
         return insert_piece(backlog, place, unit, offset, unit->transfer.size);
 
-    int64_t size = piece_size(unit, offset - unit->transfer.offset);
+    int64_t size = unit->transfer.offset + unit->transfer.size - offset;
 
     if (place < backlog->piece_count && compare_files(backlog->pieces[place], unit) == 0)
     {
@@ -104,17 +87,9 @@ static Piece *piece_at(Backlog *backlog, const StagingUnit *unit, int64_t offset
     return insert_piece(backlog, place, unit, offset, size);
 }
 
-static int64_t byte_due_us(const StagingUnit *unit, int64_t offset)
-{
-    __int128 due_us = unit->due_us;
-
-    if (unit->play_rate > 0)
-        due_us += (__int128)(offset - unit->transfer.offset) * 8000000 / unit->play_rate;
-    return due_us > FARTHEST_DUE_US ? FARTHEST_DUE_US : max64((int64_t)due_us, -FARTHEST_DUE_US);
-}
-
 static void claim_unit(Backlog *backlog, Request *request, const StagingUnit *unit)
 {
+    int64_t due_us = max64(min64(unit->due_us, FARTHEST_DUE_US), -FARTHEST_DUE_US);
     int64_t offset = unit->transfer.offset;
 
     do
@@ -123,7 +98,7 @@ static void claim_unit(Backlog *backlog, Request *request, const StagingUnit *un
 
         WORKSPACE_MAKE_ROOM(backlog->workspace, request->claims, request->claim_count,
                             &request->claim_room);
-        request->claims[request->claim_count++] = (Claim){piece, byte_due_us(unit, offset)};
+        request->claims[request->claim_count++] = (Claim){piece, due_us};
         piece->claim_count++;
         offset = end_offset(piece);
     } while (offset < unit->transfer.offset + unit->transfer.size);

@@ -45,9 +45,6 @@ typedef struct StagingUnit
     int32_t shelf;
     Transfer transfer;
     int64_t due_us; /* after the request's start */
-
-    /* If not 0, only the first byte is due then, and the rest at this many bits a second. */
-    int64_t play_rate;
 } StagingUnit;
 
 /*

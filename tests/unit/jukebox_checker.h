@@ -119,9 +119,8 @@ static inline void check_unit(const StagingUnit *unit, int64_t start_us)
 {
     for (int64_t into = 0; into < unit->transfer.size;)
     {
-        int64_t plays_us = unit->play_rate > 0 ? into * 8 * SECOND / unit->play_rate : 0;
         const Task *task =
-            transfer_of(unit, unit->transfer.offset + into, start_us + unit->due_us + plays_us);
+            transfer_of(unit, unit->transfer.offset + into, start_us + unit->due_us);
 
         assert_non_null(task);
         into = task->transfer.offset + task->transfer.size - unit->transfer.offset;

@@ -40,14 +40,22 @@ static void requests_for_the_same_bytes_share_a_read(void **state)
     assert_int_equal(bytes_read, 60 * MEGABYTE);
 }
 
-/* The whole of it takes 640 s to read, and twice that to play. */
+/* Each chunk takes 20 s to read, and twice that to play. */
 static void a_long_clip_starts_when_enough_is_staged(void **state)
 {
-    StagingUnit clip = first_megabytes(1, 640);
+    StagingUnit chunks[MOST_UNITS];
+    Contract *contract;
 
-    clip.play_rate = 4 * MEGABYTE;
+    for (int64_t i = 0; i < MOST_UNITS; i++)
+    {
+        chunks[i] = first_megabytes(1, 20);
+        chunks[i].transfer.offset = i * 20 * MEGABYTE;
+        chunks[i].due_us = i * 40 * SECOND;
+    }
     open_checker(&one_drive, STRATEGY_AUTO);
-    assert_in_range(ask(clip, NEVER)->promised_us, 10 * SECOND, 30 * SECOND);
+    contract = submit((StagingRequest){.latest_us = NEVER, .confirm_by_us = NEVER, .units = chunks, .unit_count = MOST_UNITS});
+    hear_verdicts();
+    assert_int_equal(contract->promised_us, 30 * SECOND);
     close_checker();
 }
 

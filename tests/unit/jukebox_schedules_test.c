@@ -68,8 +68,7 @@ static StagingUnit draw_unit(void)
                                       .start_byte = file * FILE_BYTES,
                                       .offset = offset,
                                       .size = roll(1, FILE_BYTES - offset)},
-                         .due_us = draw_time_us(300) * roll(0, 1),
-                         .play_rate = roll(0, 3) == 0 ? roll(1, 20) * 100000 : 0};
+                         .due_us = draw_time_us(300) * roll(0, 1)};
 }
 
 static void submit_any(void)
