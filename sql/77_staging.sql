@@ -1,7 +1,9 @@
 
 -- The jukebox worker's side of a recall: laying it out, confirming it, and booking its lane.
 
-CREATE FUNCTION reel.refuse_recall(recall bigint, reason text) RETURNS void LANGUAGE plpgsql AS $$
+-- The start that a jukebox would have promised is in its drives' times, as in reel.recalls_for.
+CREATE FUNCTION reel.refuse_recall(recall bigint, reason text, earliest timestamptz DEFAULT NULL)
+    RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     refused reel.recalls;
     asked reel.requests;
@@ -12,6 +14,8 @@ BEGIN
     IF NOT FOUND THEN
         RETURN;
     END IF;
+    earliest := reel.round_start(reel.round_after(earliest + refused.lead));
+    reason := concat(reason, '; the earliest start is ' || earliest);
     is_short := reel.staged_until(refused.request) IS NOT NULL
                 OR EXISTS (SELECT FROM reel.recall_needs AS n
                            WHERE n.recall = refused.id AND n.file IS NOT NULL);
@@ -26,6 +30,7 @@ BEGIN
     -- A viewer whose cuts are all there loses nothing with the rest of their clips.
     SELECT * INTO asked FROM reel.requests AS q WHERE q.id = refused.request FOR NO KEY UPDATE;
     IF asked.status = 'pending' THEN
+        asked.earliest_start := earliest;
         PERFORM reel.answer(asked, 'rejected', reason);
     ELSIF asked.status IN ('accepted', 'playing') AND is_short THEN
         PERFORM reel.answer(asked, 'failed', reason);

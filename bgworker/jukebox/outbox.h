@@ -20,7 +20,7 @@ Attempt attempt(void (*work)(void *argument), void *argument);
 /* From now on the process has state that goes with these tables, and exits if they are dropped. */
 void attempts_keep_to_extension(void);
 
-/* Copies the parameters, which are bigints, booleans or of variable length, but not the text. */
+/* Copies the parameters, which are bigints, booleans, instants or varlenas, but not the text. */
 void outbox_post_with(int64 subject, const char *sql, const Parameter *parameters, int count);
 
 #define outbox_post(subject, sql, ...)                                                             \

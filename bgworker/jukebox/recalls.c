@@ -135,13 +135,15 @@ void recalls_follow(Jukebox *jukebox)
 static void refuse(const Verdict *verdict)
 {
     const char *reason = "the jukebox can no longer stage it in time";
+    Parameter earliest = instant_parameter(verdict->start_us);
 
+    earliest.is_null = verdict->kind != VERDICT_REJECTED || verdict->start_us == NEVER;
     if (verdict->unreachable_medium != NO_MEDIUM)
         reason = "no working drive can read its medium";
     else if (verdict->kind == VERDICT_REJECTED)
         reason = "the jukebox cannot stage it in time";
-    outbox_post(verdict->request, "SELECT reel.refuse_recall($1, $2)",
-                int8_parameter(verdict->request), text_parameter(reason));
+    outbox_post(verdict->request, "SELECT reel.refuse_recall($1, $2, $3)",
+                int8_parameter(verdict->request), text_parameter(reason), earliest);
 }
 
 void recalls_take_verdicts(Jukebox *jukebox)

@@ -79,15 +79,20 @@ subtest 'a presentation from three media, with a plain file' => sub {
         'accepted', 'what was staged needs no jukebox again');
 };
 
-# The drives read the long clip little faster than it plays.
-$db->do('UPDATE reel.drives SET (rate, outer_rate) = (1200000, 1200000)');
-
 subtest 'what cannot be staged in time is refused' => sub {
-    my $request = request($db, 'long', deadline => value_of($db, q{SELECT now() + '3 s'}));
+
+    # Its first two seconds then take 20 to read.
+    $db->do('UPDATE reel.drives SET (rate, outer_rate) = (100000, 100000)');
+    my $request = request($db, 'long', deadline => value_of($db, q{SELECT now() + '10 s'}));
 
     like(answer_to($request)->{reason}, qr/jukebox/, 'the reason names the jukebox');
     is(answer_to($request)->{status}, 'rejected', 'and the request is rejected');
+    ok(value_of($db, <<~'SQL', $request->{id}), 'with the start that would work');
+        SELECT earliest_start - requested_at BETWEEN '20 s' AND '1 min' FROM reel.requests WHERE id = ?
+        SQL
 
+    # From here on, the drives read the long clip little faster than it plays.
+    $db->do('UPDATE reel.drives SET (rate, outer_rate) = (1200000, 1200000)');
     $request = request($db, 'long', start_at => value_of($db, q{SELECT now() + '1 hour'}));
     wait_for($db, 'SELECT count(*) FROM reel.staging_progress');
     $db->do('SELECT reel.cancel(?)', undef, $request->{id});
