@@ -22,7 +22,7 @@ Parameter text_parameter(const char *value);
 /* NULL bytes are SQL's NULL. */
 Parameter bytea_parameter(const void *bytes, int64 size);
 
-/* An array of a type's values, none of them NULL. */
+/* An array of a type's values, none of them NULL. It needs a transaction. */
 Datum array_datum(Oid type, Datum *elements, int count);
 
 /* The rows stay until SPI_finish. */

@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "utils/array.h"
 #include "utils/builtins.h"
 
 #include "bgworker/jukebox/inventory.h"
@@ -14,6 +15,8 @@ static void report_inventory(Jukebox *jukebox, const Inventory *inventory)
     Datum *barcodes = palloc(most * sizeof(Datum));
     Datum *shelves = palloc(most * sizeof(Datum));
     int count = 0;
+    ArrayType *barcode_array;
+    ArrayType *shelf_array;
 
     for (int32 i = 0; i < most; i++)
     {
@@ -27,14 +30,13 @@ static void report_inventory(Jukebox *jukebox, const Inventory *inventory)
         barcodes[count] = CStringGetTextDatum(place->barcode);
         shelves[count++] = Int32GetDatum(drive < 0 ? i : Max(place->home, 0));
     }
-    outbox_post(
-        subject_of(jukebox), "SELECT reel.record_inventory($1::int, $2, $3)",
-        int8_parameter(jukebox->id),
-        {TEXTARRAYOID,
-         array_datum(TEXTOID, barcodes, count),
-         false},
-        {INT4ARRAYOID,
-         array_datum(INT4OID, shelves, count), false});
+
+    /* No transaction is open, so array_datum could not look the types up. */
+    barcode_array = construct_array(barcodes, count, TEXTOID, -1, false, TYPALIGN_INT);
+    shelf_array = construct_array(shelves, count, INT4OID, sizeof(int32), true, TYPALIGN_INT);
+    outbox_post(subject_of(jukebox), "SELECT reel.record_inventory($1::int, $2, $3)",
+                int8_parameter(jukebox->id), {TEXTARRAYOID, PointerGetDatum(barcode_array), false},
+                {INT4ARRAYOID, PointerGetDatum(shelf_array), false});
 }
 
 void report_survey(Jukebox *jukebox, const Errand *errand)
