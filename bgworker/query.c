@@ -1,8 +1,8 @@
 #include "postgres.h"
 
-#include "utils/lsyscache.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
+#include "utils/lsyscache.h"
 
 #include "bgworker/query.h"
 

@@ -34,8 +34,8 @@ Slot *slot_at(int number)
 
 Size slots_memory_size(void)
 {
-    return sizeof(SharedSlots) + slot_count() * sizeof(Slot) + BLOCK_BYTES + BACKEND_SLOT_COUNT * BACKEND_SLOT_BYTES +
-           worker_slot_count() * WORKER_SLOT_BYTES;
+    return sizeof(SharedSlots) + slot_count() * sizeof(Slot) + BLOCK_BYTES +
+           BACKEND_SLOT_COUNT * BACKEND_SLOT_BYTES + worker_slot_count() * WORKER_SLOT_BYTES;
 }
 
 void slots_attach_memory(void)

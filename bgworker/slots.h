@@ -45,7 +45,7 @@ typedef struct Slot
     char *bytes;
     Allowance allowance; /* no writes, unless it is booked */
     uint64 sequence;     /* of a booked write */
-    struct Disk *disk;        /* the streamer's, while it runs */
+    struct Disk *disk;   /* the streamer's, while it runs */
 } Slot;
 
 Size slots_memory_size(void);
@@ -63,7 +63,8 @@ void slots_await_change(void);
 
 void slot_give_back(Slot *slot);
 
-/* For the streamer: begins its turn with a submitted slot that is booked, or is not; and ends it. */
+/* For the streamer: begins its turn with a submitted slot that is booked, or is not; and ends it.
+ */
 bool slot_take_over(Slot *slot, bool booked);
 void slot_hand_back(Slot *slot, SlotState state);
 

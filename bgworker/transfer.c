@@ -181,4 +181,3 @@ const char *slot_bytes(const Slot *slot)
 {
     return slot->bytes;
 }
-

@@ -1,14 +1,14 @@
 #include "postgres.h"
 
-#include "utils/builtins.h"
-#include "lib/stringinfo.h"
 #include "catalog/pg_type.h"
 #include "common/int.h"
 #include "executor/executor.h"
+#include "lib/stringinfo.h"
+#include "utils/builtins.h"
 #include "utils/timestamp.h"
 
-#include "extension/scheduling/packing.h"
 #include "extension/arguments.h"
+#include "extension/scheduling/packing.h"
 
 void require_argument(FunctionCallInfo fcinfo, int number, const char *name)
 {

@@ -7,8 +7,8 @@
 #include "fmgr.h"
 #include "utils/array.h"
 
-#include "storage/media/index.h"
 #include "storage/disk/model.h"
+#include "storage/media/index.h"
 
 /* Raises null_value_not_allowed if an argument is NULL. */
 void require_argument(FunctionCallInfo fcinfo, int number, const char *name);

@@ -1,14 +1,14 @@
 /* What SQL asks of bgworker/delivery, so that the two agree. */
 #include "postgres.h"
 
-#include "utils/timestamp.h"
 #include "fmgr.h"
 #include "utils/builtins.h"
+#include "utils/timestamp.h"
 
-#include "extension/arguments.h"
-#include "bgworker/delivery/hls.h"
 #include "bgworker/delivery/destination.h"
+#include "bgworker/delivery/hls.h"
 #include "bgworker/delivery/signature.h"
+#include "extension/arguments.h"
 
 PG_FUNCTION_INFO_V1(reel_signature);
 PG_FUNCTION_INFO_V1(reel_check_destination);

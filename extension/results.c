@@ -13,14 +13,16 @@ Datum result_row(FunctionCallInfo fcinfo, Datum *values, bool *nulls)
 
     if (get_call_result_type(fcinfo, NULL, &description) != TYPEFUNC_COMPOSITE)
         elog(ERROR, "return type must be a row type");
-    return HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(description), values, nulls != NULL ? nulls : no_nulls));
+    return HeapTupleGetDatum(
+        heap_form_tuple(BlessTupleDesc(description), values, nulls != NULL ? nulls : no_nulls));
 }
 
 void add_row(FunctionCallInfo fcinfo, Datum *values, bool *nulls)
 {
     ReturnSetInfo *result = (ReturnSetInfo *)fcinfo->resultinfo;
 
-    tuplestore_putvalues(result->setResult, result->setDesc, values, nulls != NULL ? nulls : no_nulls);
+    tuplestore_putvalues(result->setResult, result->setDesc, values,
+                         nulls != NULL ? nulls : no_nulls);
 }
 
 Datum interval_datum(int64 us)
@@ -36,5 +38,6 @@ Datum model_datum(const DiskModel *model, Oid type)
     Datum values[] = {Int64GetDatum(model->transfer_rate), interval_datum(model->seek_us),
                       interval_datum(model->latency_us)};
 
-    return HeapTupleGetDatum(heap_form_tuple(lookup_rowtype_tupdesc_copy(type, -1), values, no_nulls));
+    return HeapTupleGetDatum(
+        heap_form_tuple(lookup_rowtype_tupdesc_copy(type, -1), values, no_nulls));
 }

@@ -2,8 +2,8 @@
 #include <bitstream/mpeg/psi.h>
 #include <bitstream/mpeg/ts.h>
 
-#include "storage/live_window.h"
 #include "storage/arithmetic.h"
+#include "storage/live_window.h"
 #include "storage/media/index.h"
 
 /* A source that goes this long without marking a keyframe is taken to mark none. */

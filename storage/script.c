@@ -293,5 +293,6 @@ int64_t rendition_peak_rate(const MediaIndex *index)
 {
     Part whole = {.cut = {.index = index}, .size = index->size, .length_us = index->length_us};
 
-    return script_peak_rate(&(Script){.parts = &whole, .part_count = 1, .length_us = whole.length_us});
+    return script_peak_rate(
+        &(Script){.parts = &whole, .part_count = 1, .length_us = whole.length_us});
 }

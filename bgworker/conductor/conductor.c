@@ -17,8 +17,8 @@
 
 #include "bgworker/conductor/bookmarks.h"
 #include "bgworker/conductor/handover.h"
-#include "bgworker/query.h"
 #include "bgworker/conductor/standby.h"
+#include "bgworker/query.h"
 #include "bgworker/workers.h"
 #include "storage/disk/owner.h"
 

@@ -7,9 +7,9 @@
 
 #include "bgworker/conductor/booking.h"
 #include "bgworker/conductor/handover.h"
+#include "bgworker/conductor/standby.h"
 #include "bgworker/placement.h"
 #include "bgworker/query.h"
-#include "bgworker/conductor/standby.h"
 #include "bgworker/tables.h"
 #include "bgworker/workers.h"
 #include "storage/disk/owner.h"

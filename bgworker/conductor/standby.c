@@ -2,9 +2,9 @@
 
 #include <unistd.h>
 
+#include "bgworker/conductor/standby.h"
 #include "bgworker/query.h"
 #include "bgworker/shared.h"
-#include "bgworker/conductor/standby.h"
 
 ArrayType *standby_volumes(void)
 {

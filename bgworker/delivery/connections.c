@@ -7,8 +7,8 @@
 #include "lib/ilist.h"
 
 #include "bgworker/delivery/connections.h"
-#include "bgworker/streamer/loop.h"
 #include "bgworker/settings.h"
+#include "bgworker/streamer/loop.h"
 #include "bgworker/tables.h"
 #include "storage/clock.h"
 

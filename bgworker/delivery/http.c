@@ -12,11 +12,11 @@
 #include "bgworker/delivery/connections.h"
 #include "bgworker/delivery/http.h"
 #include "bgworker/delivery/routes.h"
-#include "bgworker/streamer/loop.h"
-#include "bgworker/streamer/plans.h"
 #include "bgworker/recording/upload.h"
 #include "bgworker/settings.h"
 #include "bgworker/shared.h"
+#include "bgworker/streamer/loop.h"
+#include "bgworker/streamer/plans.h"
 #include "bgworker/tables.h"
 #include "storage/disk/owner.h"
 

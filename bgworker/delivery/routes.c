@@ -1,17 +1,17 @@
 #include "postgres.h"
 
-#include "bgworker/streamer/audience.h"
-#include "bgworker/streamer/broadcast.h"
-#include "bgworker/streamer/channel.h"
 #include "bgworker/delivery/address.h"
 #include "bgworker/delivery/client.h"
 #include "bgworker/delivery/documents.h"
 #include "bgworker/delivery/hls.h"
 #include "bgworker/delivery/routes.h"
 #include "bgworker/delivery/viewer.h"
+#include "bgworker/recording/recorder.h"
+#include "bgworker/streamer/audience.h"
+#include "bgworker/streamer/broadcast.h"
+#include "bgworker/streamer/channel.h"
 #include "bgworker/streamer/lane.h"
 #include "bgworker/streamer/loop.h"
-#include "bgworker/recording/recorder.h"
 #include "bgworker/streamer/showing.h"
 
 #define HTTP_FORBIDDEN 403

@@ -8,9 +8,9 @@
 
 #include "bgworker/delivery/client.h"
 #include "bgworker/delivery/viewer.h"
+#include "bgworker/settings.h"
 #include "bgworker/streamer/loop.h"
 #include "bgworker/streamer/outlet.h"
-#include "bgworker/settings.h"
 #include "storage/writers.h"
 
 /* The loop gets a turn after each batch, so a crowd delays no timer and no newcomer for long. */

@@ -29,7 +29,8 @@ FetchedFile *fetched_file_create(const char *path, int64 staging)
 
     file->path = pstrdup(path);
     file->draft_path = psprintf("%s.%lld.part", path, (long long)staging);
-    file->hash = (XXH3_state_t *)TYPEALIGN(alignof(XXH3_state_t), palloc0(sizeof(XXH3_state_t) + alignof(XXH3_state_t)));
+    file->hash = (XXH3_state_t *)TYPEALIGN(alignof(XXH3_state_t),
+                                           palloc0(sizeof(XXH3_state_t) + alignof(XXH3_state_t)));
     XXH3_64bits_reset(file->hash);
 
     /* A crash may have left one. */

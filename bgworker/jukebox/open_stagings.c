@@ -65,7 +65,8 @@ static void close_staging(void *argument)
 
     staging_close(open->staging);
     if (staging_flush(open->staging) < 0)
-        (void)query("SELECT reel.fail_staging($1, $2, $3)", int8_parameter(staging_id(open->staging)),
+        (void)query("SELECT reel.fail_staging($1, $2, $3)",
+                    int8_parameter(staging_id(open->staging)),
                     text_parameter(staging_error(open->staging)),
                     bool_parameter(staging_blames_copy(open->staging)));
 }

@@ -81,7 +81,8 @@ void outbox_post_with(int64 subject, const char *sql, const Parameter *parameter
     {
         Parameter parameter = parameters[i];
 
-        if (!parameter.is_null && parameter.type != INT8OID && parameter.type != BOOLOID && parameter.type != TIMESTAMPTZOID)
+        if (!parameter.is_null && parameter.type != INT8OID && parameter.type != BOOLOID &&
+            parameter.type != TIMESTAMPTZOID)
             parameter.value = datumCopy(parameter.value, false, -1);
         call->parameters[i] = parameter;
     }
@@ -134,4 +135,3 @@ bool outbox_holds(int64 subject)
 {
     return first_call_about(subject) != NULL;
 }
-

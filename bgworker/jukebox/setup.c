@@ -3,11 +3,11 @@
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
+#include "bgworker/jukebox/figures.h"
 #include "bgworker/jukebox/outbox.h"
 #include "bgworker/jukebox/recalls.h"
 #include "bgworker/jukebox/setup.h"
 #include "bgworker/jukebox/station.h"
-#include "bgworker/jukebox/figures.h"
 
 /* For what the model leaves out: transactions, polling, and waiting for the CPU. */
 #define MARGIN_US 1000000

@@ -6,10 +6,10 @@
 #include "utils/memutils.h"
 
 #include "bgworker/jukebox/fetched_file.h"
+#include "bgworker/jukebox/staging.h"
 #include "bgworker/link.h"
 #include "bgworker/placement.h"
 #include "bgworker/query.h"
-#include "bgworker/jukebox/staging.h"
 #include "bgworker/transfer.h"
 
 /* A range of a volume that is on its way there. */

@@ -8,7 +8,7 @@
 typedef struct Inlet
 {
     struct Recorder *recorder; /* NULL once it is detached */
-    Sifter sifter; /* its bytes are fed to this, while it is attached */
+    Sifter sifter;             /* its bytes are fed to this, while it is attached */
 
     /* There may be room again. NULL if its source cannot be made to wait. */
     void (*resume)(struct Inlet *inlet);

@@ -6,8 +6,8 @@
 #include "lib/ilist.h"
 
 #include "bgworker/delivery/destination.h"
-#include "bgworker/streamer/loop.h"
 #include "bgworker/recording/receiver.h"
+#include "bgworker/streamer/loop.h"
 
 #define LARGEST_DATAGRAM_BYTES 65536
 

@@ -1,10 +1,10 @@
 #include "postgres.h"
 
-#include "bgworker/streamer/loop.h"
-#include "bgworker/streamer/outlet.h"
 #include "bgworker/recording/receiver.h"
 #include "bgworker/recording/recorder.h"
 #include "bgworker/recording/terms.h"
+#include "bgworker/streamer/loop.h"
+#include "bgworker/streamer/outlet.h"
 #include "bgworker/streamer/reports.h"
 
 /* Packets are gathered for this long, so that a viewer costs few writes. */

@@ -10,11 +10,11 @@
 #include "bgworker/delivery/address.h"
 #include "bgworker/delivery/connections.h"
 #include "bgworker/delivery/http.h"
-#include "bgworker/streamer/loop.h"
-#include "bgworker/streamer/plans.h"
 #include "bgworker/recording/recorder.h"
 #include "bgworker/recording/upload.h"
 #include "bgworker/shared.h"
+#include "bgworker/streamer/loop.h"
+#include "bgworker/streamer/plans.h"
 
 #define MOST_GARBAGE_BYTES (INT64_C(64) * 1024)
 

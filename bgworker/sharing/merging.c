@@ -1,8 +1,8 @@
 #include <string.h>
 
-#include "storage/arithmetic.h"
 #include "bgworker/sharing/merge_trees.h"
 #include "bgworker/sharing/merging.h"
+#include "storage/arithmetic.h"
 
 const char *const merge_policy_names[MERGE_POLICY_COUNT + 1] = {"none", "odd_even", "simple",
                                                                 "greedy", "auto"};
@@ -225,12 +225,12 @@ int64_t merger_quiet_us(const Merger *merger)
         bool is_waiting = runner->speed == SPEED_SLOW && runner->position_us < window_us;
         int64_t mark_us = is_waiting ? window_us : terms->length_us;
 
-        quiet_us = min64(
-            quiet_us, time_to_cover(mark_us - runner->position_us, SPEED_STEPS + runner->speed));
+        quiet_us = min64(quiet_us,
+                         time_to_cover(mark_us - runner->position_us, SPEED_STEPS + runner->speed));
         if (runner > merger->runners && runner->speed > runner[-1].speed)
-            quiet_us = min64(quiet_us, time_to_cover(runner[-1].position_us -
-                                                            runner->position_us - terms->reach_us,
-                                                        runner->speed - runner[-1].speed));
+            quiet_us = min64(quiet_us, time_to_cover(runner[-1].position_us - runner->position_us -
+                                                         terms->reach_us,
+                                                     runner->speed - runner[-1].speed));
     }
     return quiet_us;
 }

@@ -2,10 +2,10 @@
 
 #include <netinet/in.h>
 
+#include "bgworker/settings.h"
 #include "bgworker/streamer/audience.h"
 #include "bgworker/streamer/loop.h"
 #include "bgworker/streamer/outlet.h"
-#include "bgworker/settings.h"
 #include "bgworker/tables.h"
 
 /* A party's size is judged by this many of its latest segments. */

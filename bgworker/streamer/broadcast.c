@@ -1,8 +1,8 @@
 #include "postgres.h"
 
-#include "bgworker/streamer/broadcast.h"
 #include "bgworker/delivery/hls.h"
 #include "bgworker/delivery/viewer.h"
+#include "bgworker/streamer/broadcast.h"
 
 int64 broadcast_join_position(const Stream *stream)
 {

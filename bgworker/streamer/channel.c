@@ -3,11 +3,11 @@
 #include "datatype/timestamp.h"
 #include "nodes/pg_list.h"
 
+#include "bgworker/delivery/datagrams.h"
 #include "bgworker/streamer/as_run.h"
 #include "bgworker/streamer/broadcast.h"
 #include "bgworker/streamer/channel.h"
 #include "bgworker/streamer/channel_plan.h"
-#include "bgworker/delivery/datagrams.h"
 #include "bgworker/streamer/reports.h"
 #include "bgworker/tables.h"
 

@@ -1,9 +1,9 @@
 #include "postgres.h"
 
+#include "bgworker/settings.h"
 #include "bgworker/streamer/audience.h"
 #include "bgworker/streamer/head_start.h"
 #include "bgworker/streamer/loop.h"
-#include "bgworker/settings.h"
 
 /*
  * The origin lies in the past, so the viewer begins behind. A link that takes a round's bytes in

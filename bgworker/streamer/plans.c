@@ -1,10 +1,10 @@
 #include "postgres.h"
 
-#include "bgworker/streamer/channel.h"
 #include "bgworker/delivery/documents.h"
+#include "bgworker/recording/recorder.h"
+#include "bgworker/streamer/channel.h"
 #include "bgworker/streamer/lane.h"
 #include "bgworker/streamer/plans.h"
-#include "bgworker/recording/recorder.h"
 #include "bgworker/streamer/reports.h"
 #include "bgworker/streamer/shared_read.h"
 #include "bgworker/streamer/showing.h"

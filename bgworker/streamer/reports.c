@@ -2,8 +2,8 @@
 
 #include "lib/ilist.h"
 
-#include "bgworker/streamer/reports.h"
 #include "bgworker/shared.h"
+#include "bgworker/streamer/reports.h"
 
 /* Past this, news of showings and channels is lost. A request's is bounded by the number of
  * requests. */

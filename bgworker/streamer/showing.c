@@ -1,7 +1,7 @@
 #include "postgres.h"
 
-#include "bgworker/streamer/broadcast.h"
 #include "bgworker/delivery/datagrams.h"
+#include "bgworker/streamer/broadcast.h"
 #include "bgworker/streamer/loop.h"
 #include "bgworker/streamer/reports.h"
 #include "bgworker/streamer/showing.h"

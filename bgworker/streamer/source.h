@@ -2,8 +2,8 @@
 #ifndef REEL_SOURCE_H
 #define REEL_SOURCE_H
 
-#include "bgworker/streamer/disks.h"
 #include "bgworker/placement.h"
+#include "bgworker/streamer/disks.h"
 
 typedef struct Source
 {

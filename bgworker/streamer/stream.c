@@ -2,12 +2,12 @@
 
 #include <event2/buffer.h>
 
+#include "bgworker/settings.h"
 #include "bgworker/streamer/audience.h"
 #include "bgworker/streamer/held_unit.h"
 #include "bgworker/streamer/loop.h"
 #include "bgworker/streamer/outlet.h"
 #include "bgworker/streamer/reports.h"
-#include "bgworker/settings.h"
 
 /* Streams are released over the first quarter of a round, a few for each time that it wakes. */
 #define STAGGER_STREAMS 10

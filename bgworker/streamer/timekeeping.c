@@ -2,10 +2,10 @@
 
 #include "storage/ipc.h"
 
-#include "bgworker/streamer/audience.h"
 #include "bgworker/delivery/connections.h"
-#include "bgworker/streamer/plans.h"
 #include "bgworker/shared.h"
+#include "bgworker/streamer/audience.h"
+#include "bgworker/streamer/plans.h"
 #include "bgworker/streamer/timekeeping.h"
 #include "storage/clock.h"
 

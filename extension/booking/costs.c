@@ -1,8 +1,8 @@
 /* What reads cost on a disk, under each technique. */
 #include "postgres.h"
 
-#include "utils/fmgrprotos.h"
 #include "catalog/pg_type.h"
+#include "utils/fmgrprotos.h"
 
 #include "bgworker/query.h"
 #include "extension/arguments.h"

@@ -4,8 +4,8 @@
 #include "miscadmin.h"
 #include "utils/hsearch.h"
 
-#include "extension/arguments.h"
 #include "bgworker/query.h"
+#include "extension/arguments.h"
 #include "extension/clips/reading.h"
 #include "extension/results.h"
 

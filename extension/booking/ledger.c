@@ -3,14 +3,14 @@
 
 #include "utils/rangetypes.h"
 
-#include "extension/arguments.h"
 #include "bgworker/settings.h"
+#include "extension/arguments.h"
 #include "extension/booking/demands.h"
-#include "extension/workspace.h"
-#include "extension/results.h"
-#include "storage/arithmetic.h"
-#include "extension/server.h"
 #include "extension/booking/tallies.h"
+#include "extension/results.h"
+#include "extension/server.h"
+#include "extension/workspace.h"
+#include "storage/arithmetic.h"
 #include "storage/disk/pool.h"
 
 /* Rounds times resources that one look at the ledger may span; each takes 8 bytes, twice. */

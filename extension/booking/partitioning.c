@@ -5,11 +5,11 @@
 
 #include "miscadmin.h"
 
-#include "extension/planning/admission_input.h"
 #include "extension/arguments.h"
-#include "extension/workspace.h"
+#include "extension/planning/admission_input.h"
 #include "extension/results.h"
 #include "extension/scheduling/timeline.h"
+#include "extension/workspace.h"
 
 /* The whole time of 274 disks. No array of stays is long enough for their sum to overflow. */
 #define MOST_DISK_TIME (INT64_C(1) << 38)
@@ -106,10 +106,10 @@ Datum reel_fill_partitions(PG_FUNCTION_ARGS)
         bool is_last = i + 1 == partitions.count;
 
         add_row(fcinfo,
-            (Datum[]){Int32GetDatum(i), interval_datum(partitions.shortest_us << i),
-                      interval_datum(is_last ? 0 : partitions.shortest_us << (i + 1)),
-                      Int64GetDatum(occupancy.sizes[i]), Int64GetDatum(occupancy.used[i])},
-            (bool[]){false, i == 0, is_last, false, false});
+                (Datum[]){Int32GetDatum(i), interval_datum(partitions.shortest_us << i),
+                          interval_datum(is_last ? 0 : partitions.shortest_us << (i + 1)),
+                          Int64GetDatum(occupancy.sizes[i]), Int64GetDatum(occupancy.used[i])},
+                (bool[]){false, i == 0, is_last, false, false});
     }
     return (Datum)0;
 }

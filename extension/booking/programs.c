@@ -4,14 +4,14 @@
 #include "executor/executor.h"
 #include "utils/builtins.h"
 
-#include "extension/records.h"
 #include "extension/arguments.h"
 #include "extension/booking/demands.h"
-#include "extension/workspace.h"
+#include "extension/records.h"
 #include "extension/results.h"
-#include "storage/arithmetic.h"
 #include "extension/scheduling/load_profile.h"
 #include "extension/scheduling/planner.h"
+#include "extension/workspace.h"
+#include "storage/arithmetic.h"
 
 /* As in reel.memory_resource and reel.network_resource. */
 #define MEMORY_ID (-1)
@@ -222,8 +222,7 @@ static void add_planned_row(FunctionCallInfo fcinfo, int64 id, const Assignment 
                       Int32GetDatum(resource),
                       Int64GetDatum(assignment->shortage.missing)};
 
-    add_row(fcinfo, values,
-                         (bool[]){false, !placed, !placed, !placed, placed, placed});
+    add_row(fcinfo, values, (bool[]){false, !placed, !placed, !placed, placed, placed});
 }
 
 Datum reel_plan_line_up(PG_FUNCTION_ARGS)
@@ -260,4 +259,3 @@ Datum reel_plan_line_up(PG_FUNCTION_ARGS)
         add_planned_row(fcinfo, candidates.ids[i], &assignments[i], numbering, base);
     PG_RETURN_VOID();
 }
-

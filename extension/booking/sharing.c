@@ -5,9 +5,9 @@
 #include "utils/builtins.h"
 
 #include "bgworker/query.h"
-#include "bgworker/streamer/shared_read.h"
 #include "bgworker/sharing/batching.h"
 #include "bgworker/sharing/merging.h"
+#include "bgworker/streamer/shared_read.h"
 #include "extension/arguments.h"
 #include "extension/clips/reading.h"
 #include "extension/results.h"

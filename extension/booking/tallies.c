@@ -6,10 +6,10 @@
 
 #include "extension/arguments.h"
 #include "extension/booking/demands.h"
-#include "extension/workspace.h"
+#include "extension/booking/tallies.h"
 #include "extension/results.h"
 #include "extension/scheduling/tally.h"
-#include "extension/booking/tallies.h"
+#include "extension/workspace.h"
 
 enum
 {

@@ -11,14 +11,14 @@
 #include "storage/fd.h"
 #include "utils/builtins.h"
 
+#include "bgworker/jukebox/open_stagings.h"
 #include "bgworker/placement.h"
 #include "bgworker/query.h"
-#include "bgworker/jukebox/open_stagings.h"
 #include "bgworker/transfer.h"
 #include "extension/arguments.h"
+#include "extension/clips/server_files.h"
 #include "extension/results.h"
 #include "extension/server.h"
-#include "extension/clips/server_files.h"
 
 #define READ_BYTES (INT64_C(1024) * 1024)
 

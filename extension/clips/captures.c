@@ -8,10 +8,10 @@
 #include "bgworker/recording/terms.h"
 #include "bgworker/transfer.h"
 #include "extension/clips/captures.h"
-#include "extension/results.h"
-#include "extension/server.h"
 #include "extension/clips/space.h"
 #include "extension/clips/spool.h"
+#include "extension/results.h"
+#include "extension/server.h"
 
 #define HIGHEST_RATE INT64_C(10000000000)
 

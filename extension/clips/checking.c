@@ -9,9 +9,9 @@
 #include "bgworker/units.h"
 #include "extension/arguments.h"
 #include "extension/clips/reading.h"
+#include "extension/clips/spool.h"
 #include "extension/results.h"
 #include "extension/server.h"
-#include "extension/clips/spool.h"
 
 PG_FUNCTION_INFO_V1(reel_check_label);
 PG_FUNCTION_INFO_V1(reel_read_back);

@@ -8,12 +8,12 @@
 #include "storage/ipc.h"
 #include "utils/builtins.h"
 
-#include "extension/clips/spool.h"
 #include "extension/arguments.h"
 #include "extension/clips/conversion.h"
-#include "extension/server.h"
 #include "extension/clips/server_files.h"
+#include "extension/clips/spool.h"
 #include "extension/clips/stored_cuts.h"
+#include "extension/server.h"
 
 /* As COPY leaves its files. */
 #define EXPORT_MODE (S_IRUSR | S_IWUSR | S_IRGRP | S_IROTH)

@@ -12,9 +12,9 @@
 #include "bgworker/transfer.h"
 #include "extension/arguments.h"
 #include "extension/clips/reading.h"
-#include "extension/server.h"
 #include "extension/clips/space.h"
 #include "extension/clips/spool.h"
+#include "extension/server.h"
 #include "storage/disk/pool.h"
 
 #define LONGEST_STRIDE 3600

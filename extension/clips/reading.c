@@ -5,8 +5,8 @@
 #include "bgworker/progress.h"
 #include "bgworker/query.h"
 #include "extension/clips/reading.h"
-#include "extension/server.h"
 #include "extension/clips/spool.h"
+#include "extension/server.h"
 
 #define MOST_BYTES_AT_ONCE (64 * 1024 * 1024)
 

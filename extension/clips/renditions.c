@@ -4,17 +4,17 @@
 #include "utils/builtins.h"
 #include "utils/guc.h"
 
-#include "storage/script.h"
 #include "bgworker/progress.h"
 #include "extension/arguments.h"
 #include "extension/clips/captures.h"
 #include "extension/clips/conversion.h"
-#include "extension/results.h"
-#include "extension/server.h"
 #include "extension/clips/server_files.h"
 #include "extension/clips/spool.h"
 #include "extension/clips/stored_cuts.h"
+#include "extension/results.h"
+#include "extension/server.h"
 #include "storage/media/index.h"
+#include "storage/script.h"
 
 #define LARGEST_VALUE_BYTES (INT64_C(256) * 1024 * 1024)
 

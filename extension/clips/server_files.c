@@ -12,8 +12,8 @@
 #include "bgworker/settings.h"
 #include "extension/arguments.h"
 #include "extension/caller.h"
-#include "extension/server.h"
 #include "extension/clips/server_files.h"
+#include "extension/server.h"
 
 PG_FUNCTION_INFO_V1(reel_check_source_file);
 

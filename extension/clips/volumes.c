@@ -11,11 +11,11 @@
 #include "utils/memutils.h"
 #include "utils/uuid.h"
 
-#include "extension/clips/server_files.h"
 #include "bgworker/volume_map.h"
 #include "extension/arguments.h"
-#include "extension/workspace.h"
+#include "extension/clips/server_files.h"
 #include "extension/results.h"
+#include "extension/workspace.h"
 #include "storage/disk/probe.h"
 
 #define SMALLEST_VOLUME_BYTES (INT64_C(64) * 1024)

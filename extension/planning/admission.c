@@ -1,10 +1,10 @@
 /* The functions of sql/11_admission.sql: policies on the caller's own numbers. */
 #include "postgres.h"
 
-#include "extension/planning/admission_input.h"
 #include "extension/arguments.h"
-#include "extension/workspace.h"
+#include "extension/planning/admission_input.h"
 #include "extension/results.h"
+#include "extension/workspace.h"
 
 /* Keeps a sum of popularities times lengths finite. */
 #define MOST_POPULARITY 1e100

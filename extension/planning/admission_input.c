@@ -8,9 +8,9 @@
 #include "utils/builtins.h"
 
 #include "bgworker/query.h"
-#include "extension/records.h"
-#include "extension/planning/admission_input.h"
 #include "extension/arguments.h"
+#include "extension/planning/admission_input.h"
+#include "extension/records.h"
 #include "extension/results.h"
 #include "storage/arithmetic.h"
 

@@ -108,4 +108,3 @@ int64 round_argument(FunctionCallInfo fcinfo, int number)
                 errdetail("It is %s.", interval_text(us)), errhint("The server's round is '1 s'."));
     return us;
 }
-

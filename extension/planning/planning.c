@@ -3,11 +3,11 @@
 
 #include "funcapi.h"
 
-#include "extension/results.h"
 #include "extension/arguments.h"
 #include "extension/planning/offers.h"
-#include "extension/workspace.h"
+#include "extension/results.h"
 #include "extension/scheduling/planner.h"
+#include "extension/workspace.h"
 
 PG_FUNCTION_INFO_V1(reel_pack_clips);
 PG_FUNCTION_INFO_V1(reel_plan_programs);

@@ -8,12 +8,12 @@
 #include "miscadmin.h"
 #include "utils/float.h"
 
-#include "extension/results.h"
 #include "bgworker/query.h"
-#include "extension/records.h"
 #include "extension/arguments.h"
-#include "extension/workspace.h"
+#include "extension/records.h"
+#include "extension/results.h"
 #include "extension/scheduling/tree_builders.h"
+#include "extension/workspace.h"
 
 /* Sizes are cut down to whole parts of this, so that twenty of 0.05 fill a slot and no more. */
 #define SLOT_CAPACITY (INT64CONST(1) << 50)

@@ -8,8 +8,8 @@
 #include "bgworker/query.h"
 #include "extension/arguments.h"
 #include "extension/planning/media_reads.h"
-#include "extension/workspace.h"
 #include "extension/results.h"
+#include "extension/workspace.h"
 
 #define MOST_MOVE_DAYS 7
 
@@ -174,8 +174,7 @@ Datum reel_simulate_jukebox(PG_FUNCTION_ARGS)
     int64 deadline_us = wait_argument_us(fcinfo, DEADLINE, "deadline");
     int64 confirm_within_us = wait_argument_us(fcinfo, CONFIRM_WITHIN, "confirm_within");
     Recorder recorder = {
-        fcinfo, requests.items,
-        palloc0(requests.count * sizeof(int64)),
+        fcinfo, requests.items, palloc0(requests.count * sizeof(int64)),
         AllocSetContextCreate(CurrentMemoryContext, "pg_reel task", ALLOCSET_SMALL_SIZES)};
     JukeboxSimulation simulation = {
         .model = model,

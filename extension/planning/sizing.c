@@ -5,8 +5,8 @@
 #include "utils/builtins.h"
 
 #include "extension/arguments.h"
-#include "extension/workspace.h"
 #include "extension/results.h"
+#include "extension/workspace.h"
 #include "storage/disk/tuning.h"
 
 #define LARGEST_PAGE_BYTES (INT64_C(1) << 30)

@@ -3,9 +3,9 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "extension/scheduling/relief.h"
 #include "storage/arithmetic.h"
 #include "storage/dice.h"
-#include "extension/scheduling/relief.h"
 
 #define MAX_SHEETS 128
 #define MAX_OFFERS_TIMES_DISKS 200000
@@ -298,7 +298,8 @@ static void cool(Annealing *annealing, double budget_ns)
 }
 
 /* Moves the plan from the assignments to the relief. */
-static void read_plan(Annealing *annealing, int32_t offer_count, int64_t grain, Assignment *assignments)
+static void read_plan(Annealing *annealing, int32_t offer_count, int64_t grain,
+                      Assignment *assignments)
 {
     Relief *relief = &annealing->relief;
 

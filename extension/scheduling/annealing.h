@@ -19,8 +19,8 @@
 #define PROPOSAL_HUB_CELLS 150000
 
 /*
- * Turns the plan in `assignments` into a proposal whose starts are multiples of `grain`, which divides
- * every period. `densest` is every offer, by falling value density.
+ * Turns the plan in `assignments` into a proposal whose starts are multiples of `grain`, which
+ * divides every period. `densest` is every offer, by falling value density.
  *
  * Returns false, and changes nothing, if the line-up has fixed demands, pins, priorities or runs
  * of reads that overlap, if something runs out before disk time does, or if it is too large.

@@ -55,7 +55,8 @@ static void mark_visits(int64_t *changes, Stretch stretch, const Demand *demand,
         changes[fall] -= demand->amount;
 }
 
-void demand_mark(const Workspace *workspace, const Demand *demand, int32_t resource, Stretch stretch, int64_t *changes)
+void demand_mark(const Workspace *workspace, const Demand *demand, int32_t resource,
+                 Stretch stretch, int64_t *changes)
 {
     int32_t turn = turn_of(demand, resource);
     int64_t width = steps_a_turn(demand);

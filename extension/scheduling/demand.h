@@ -55,7 +55,7 @@ bool demand_uses(const Demand *demand, int32_t resource);
  * Adds to changes[i] how much more a demand takes of one of its resources in round i of a stretch
  * than one spacing earlier. It counts nothing before the stretch.
  */
-void demand_mark(const Workspace *workspace, const Demand *demand, int32_t resource, Stretch stretch,
-                 int64_t *changes);
+void demand_mark(const Workspace *workspace, const Demand *demand, int32_t resource,
+                 Stretch stretch, int64_t *changes);
 
 #endif

@@ -1,7 +1,7 @@
 #include "extension/scheduling/draft.h"
 
-#include "storage/arithmetic.h"
 #include "extension/scheduling/load_profile.h"
+#include "storage/arithmetic.h"
 
 /* The starts that one draft may weigh, over all its offers. */
 #define MAX_STARTS 200000000
@@ -121,8 +121,8 @@ static Demand disk_demand(Draft *draft, const Offer *offer, const Assignment *as
                     .together = line_up->layout == LAYOUT_FINE};
 }
 
-static void add_showing_demand(const Draft *draft, Needs *demands, int64_t rounds,
-                               int32_t resource, int64_t amount)
+static void add_showing_demand(const Draft *draft, Needs *demands, int64_t rounds, int32_t resource,
+                               int64_t amount)
 {
     Demand *demand = &demands->each[demands->count++];
 
@@ -229,7 +229,8 @@ static Shortage shortage_at(const LineUp *line_up, Start start)
     return (Shortage){SHORT_OF_DISK_TIME, start.resource, start.missing};
 }
 
-/* Tries the start in the offer's assignment, with every delay if it `slides` and disk if it `turns`.
+/* Tries the start in the offer's assignment, with every delay if it `slides` and disk if it
+ * `turns`.
  */
 static void try_starts(Draft *draft, int32_t index, bool slides, bool turns)
 {
@@ -238,8 +239,8 @@ static void try_starts(Draft *draft, int32_t index, bool slides, bool turns)
     Assignment *assignment = &draft->assignments[index];
 
     draft->workspace->check_interrupts();
-    assignment->shortage = space_survey(&draft->space, offer, assignment, turns ? line_up->disk_count : 1,
-                                     draft->has_space);
+    assignment->shortage = space_survey(&draft->space, offer, assignment,
+                                        turns ? line_up->disk_count : 1, draft->has_space);
     if (assignment->shortage.missing > 0)
         return;
 

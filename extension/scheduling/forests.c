@@ -9,9 +9,9 @@
  */
 #include "extension/scheduling/forests.h"
 
-#include "storage/arithmetic.h"
 #include "extension/scheduling/ranking.h"
 #include "extension/scheduling/tree_builders.h"
+#include "storage/arithmetic.h"
 
 /* Past this many visits to nodes, each task that is left is a tree by itself. */
 #define MAX_TREE_STEPS 30000000
@@ -297,7 +297,8 @@ static int32_t emptiest_disk(const Space *space)
 }
 
 /* A coarse-striped piece keeps its lane if it starts k disks on and k rounds later. */
-static Assignment assignment_for(const Forest *forest, const Entry *entry, int32_t bin, int32_t turn)
+static Assignment assignment_for(const Forest *forest, const Entry *entry, int32_t bin,
+                                 int32_t turn)
 {
     Assignment assignment = {.period = entry->task.period, .first_round = entry->round};
 

@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "storage/arithmetic.h"
 #include "extension/scheduling/ranking.h"
+#include "storage/arithmetic.h"
 
 int64_t stock_capacity(const LineUp *line_up, Stock stock)
 {
@@ -207,8 +207,8 @@ bool plan_is_complete(const LineUp *line_up, const Assignment *assignments)
 }
 
 /* What `rival` gains over `best` at the highest priority at which they differ in value. */
-static double value_gained(const Workspace *workspace, const LineUp *line_up, const Assignment *best,
-                           const Assignment *rival)
+static double value_gained(const Workspace *workspace, const LineUp *line_up,
+                           const Assignment *best, const Assignment *rival)
 {
     Rank *differences = WORKSPACE_ARRAY(workspace, Rank, line_up->offer_count);
     int32_t count = 0;

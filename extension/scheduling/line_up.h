@@ -1,5 +1,6 @@
 /*
- * A line-up: the offers for one disk array. Here is what each costs in it, and what a plan is worth.
+ * A line-up: the offers for one disk array. Here is what each costs in it, and what a plan is
+ * worth.
  *
  * Resources are numbered for the line-up: its disks from zero, in nanoseconds a round; then memory
  * in bytes; then the network in bits a second.
@@ -126,8 +127,8 @@ Space space_create(const Workspace *workspace, const LineUp *line_up);
 void space_destroy(const Workspace *workspace, Space *space);
 
 /*
- * Notes whether a clip fits if it starts on the assignment's disk, on the next, and so on for `turns`
- * disks. Returns the shortage at the best of them, which is none if any fits.
+ * Notes whether a clip fits if it starts on the assignment's disk, on the next, and so on for
+ * `turns` disks. Returns the shortage at the best of them, which is none if any fits.
  */
 Shortage space_survey(Space *space, const Offer *offer, const Assignment *assignment, int32_t turns,
                       bool *fits);

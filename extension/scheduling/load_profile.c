@@ -11,8 +11,8 @@
  */
 #include "extension/scheduling/load_profile.h"
 
-#include "storage/arithmetic.h"
 #include "extension/scheduling/survey.h"
+#include "storage/arithmetic.h"
 
 #define MAX_TABLES 128 /* times LOAD_CEILING, this stays within 64 bits */
 #define MAX_TABLE_CELLS (INT64_C(1) << 20)

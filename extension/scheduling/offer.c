@@ -1,7 +1,7 @@
 #include "extension/scheduling/offer.h"
 
-#include "storage/arithmetic.h"
 #include "extension/scheduling/packing.h"
+#include "storage/arithmetic.h"
 
 int64_t offer_rows(const Offer *offer, int64_t period)
 {

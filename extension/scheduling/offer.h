@@ -10,8 +10,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "storage/workspace.h"
 #include "storage/disk/model.h"
+#include "storage/workspace.h"
 
 /* No length or period is longer, so a few can be added, or scaled by the disks, in 64 bits. */
 #define MAX_ROUNDS (INT64_C(1) << 48)

@@ -3,8 +3,8 @@
 #include <math.h>
 #include <stdbool.h>
 
-#include "storage/arithmetic.h"
 #include "extension/scheduling/ranking.h"
+#include "storage/arithmetic.h"
 
 /*
  * A bin for every item, as the leaves of a binary heap rooted at 1. An inner node holds the most

@@ -1,8 +1,8 @@
 #include <stdbool.h>
 #include <stdlib.h>
 
-#include "storage/arithmetic.h"
 #include "extension/scheduling/partitions.h"
+#include "storage/arithmetic.h"
 
 /* A stay begins or ends. */
 typedef struct Change

@@ -2,10 +2,10 @@
 
 #include <math.h>
 
-#include "storage/arithmetic.h"
 #include "extension/scheduling/forests.h"
 #include "extension/scheduling/search.h"
 #include "extension/scheduling/tolerance.h"
+#include "storage/arithmetic.h"
 
 /* The counts of disks that fewest_disks tries one by one before it takes longer strides. */
 #define COUNTS_IN_TURN 16

@@ -4,9 +4,9 @@
 #include <string.h>
 
 #include "extension/scheduling/annealing.h"
-#include "storage/dice.h"
 #include "extension/scheduling/draft.h"
 #include "extension/scheduling/ranking.h"
+#include "storage/dice.h"
 
 /* What passes and trades may spend: the effort of their drafts, and some for each offer. */
 #define EFFORT_FOR_PASSES 700000000
@@ -43,7 +43,8 @@ typedef struct Search
     Dice dice;
 } Search;
 
-static Rank *by_density(const Workspace *workspace, const LineUp *line_up, const Assignment *assignments)
+static Rank *by_density(const Workspace *workspace, const LineUp *line_up,
+                        const Assignment *assignments)
 {
     Rank *order = WORKSPACE_ARRAY(workspace, Rank, line_up->offer_count);
 
@@ -111,7 +112,7 @@ static int32_t core_size(const Search *search, double fill)
 
             search->workspace->check_interrupts();
             used += stock_share(line_up, &line_up->offers[index], search->unscheduled[index].period,
-                               stock);
+                                stock);
             if (used > fill)
                 size = i;
         }
@@ -247,8 +248,8 @@ static void run_trade(Search *search)
     draft_trial(search, count);
 }
 
-void search_for_plan(const Workspace *workspace, const LineUp *line_up, const Assignment *unscheduled,
-                     Assignment *best)
+void search_for_plan(const Workspace *workspace, const LineUp *line_up,
+                     const Assignment *unscheduled, Assignment *best)
 {
     if (plan_is_complete(line_up, best))
         return;

@@ -14,8 +14,8 @@
 #include "extension/scheduling/line_up.h"
 
 /* Replaces `best` with any better plan that it finds for the periods in `unscheduled`. */
-void search_for_plan(const Workspace *workspace, const LineUp *line_up, const Assignment *unscheduled,
-                     Assignment *best);
+void search_for_plan(const Workspace *workspace, const LineUp *line_up,
+                     const Assignment *unscheduled, Assignment *best);
 
 /* Adds to a plan whatever still fits, and records the shortage of every other offer. */
 void top_up_plan(const Workspace *workspace, const LineUp *line_up, Assignment *assignments);

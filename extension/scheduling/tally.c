@@ -1,7 +1,7 @@
 #include <stdlib.h>
 
-#include "storage/arithmetic.h"
 #include "extension/scheduling/tally.h"
+#include "storage/arithmetic.h"
 
 /* One demand's part in one tally. */
 typedef struct Term
@@ -82,7 +82,7 @@ void tally_demands(const Workspace *workspace, Demands demands,
         for (; i < count && compare_tallies(first, &terms[i]) == 0; i++)
             if (&terms[i] == first || terms[i].demand != terms[i - 1].demand)
                 demand_mark(workspace, &demands.items[terms[i].demand], tally.resource,
-                              (Stretch){tally.page * TALLY_ROUNDS, TALLY_ROUNDS}, differences);
+                            (Stretch){tally.page * TALLY_ROUNDS, TALLY_ROUNDS}, differences);
         tally.change_count = pack(differences, changes);
         if (tally.change_count > 0)
             take(&tally, context);

@@ -1,7 +1,7 @@
 #include <string.h>
 
-#include "storage/arithmetic.h"
 #include "extension/scheduling/timeline.h"
+#include "storage/arithmetic.h"
 
 /* Most requests fit at once, so the first stretch of delays that is looked at is short. */
 #define FIRST_DELAYS 64

@@ -1,7 +1,7 @@
 #include "extension/scheduling/tree_builders.h"
 
-#include "storage/arithmetic.h"
 #include "extension/scheduling/ranking.h"
+#include "storage/arithmetic.h"
 
 /* The free slots that build_tree_by_slots tries as a task's first. */
 #define STARTS_TRIED 1024

@@ -83,7 +83,8 @@ fails_with(
 );
 $db->do('SELECT reel.cancel(?)', undef, $early->{id});
 
-$db->do(sprintf $change, q{technique = 'rebeca', regions = 2, cluster_size = 2, memory_sharing = 'fine'});
+$db->do(sprintf $change,
+    q{technique = 'rebeca', regions = 2, cluster_size = 2, memory_sharing = 'fine'});
 is(wait_for($db, <<~'SQL'), '2 2 6', 'clips are moved into the regions of three clusters of two');
     SELECT concat_ws(' ', regions, cluster_size, cardinality(volumes)) FROM reel.current_placements
     WHERE regions > 1

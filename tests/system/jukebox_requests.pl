@@ -124,7 +124,8 @@ subtest 'a long clip starts before it is staged, once for all its viewers' => su
     my $segment = watch($skipper->{hls_url} =~ s{[^/]*$}{$last}r);
 
     wait_for($db, q{SELECT status = 'playing' FROM reel.requests WHERE id = ?}, $first->{id});
-    ok(value_of($db, 'SELECT bytes_done < bytes_total FROM reel.staging_progress'), 'it plays meanwhile');
+    ok(value_of($db, 'SELECT bytes_done < bytes_total FROM reel.staging_progress'),
+        'it plays meanwhile');
     is(frames_in($segment->take->body)->{hashes}[-1],
         $frames->[-1], 'an HLS player that skips ahead waits for the bytes');
     plays($first, $players[0]->(), $frames);

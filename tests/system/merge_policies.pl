@@ -35,7 +35,8 @@ sub events_of ($event, $request)
 
 sub reads_of ($clip)
 {
-    return value_of($db, 'SELECT count(DISTINCT shared_read) FROM reel.shares WHERE clip = ?', $clip);
+    return value_of($db, 'SELECT count(DISTINCT shared_read) FROM reel.shares WHERE clip = ?',
+        $clip);
 }
 
 sub decoded ($viewer)

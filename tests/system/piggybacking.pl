@@ -32,7 +32,8 @@ sub set_up ($name, %overrides)
     add_disk($db, array => $name, path => $disk->path, model => THREE_LANES, capacity => '8 MB');
     ingest($db, $source, $name, $name);
     ingest($db, $short, "after $name", $name);
-    $db->do(q{SELECT reel.share(disk_array => ?, bridge => '0', merge_policy => 'auto')}, undef, $name);
+    $db->do(q{SELECT reel.share(disk_array => ?, bridge => '0', merge_policy => 'auto')},
+        undef, $name);
     return { name => $name, disk => $disk, source => $source };
 }
 

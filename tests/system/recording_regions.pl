@@ -43,7 +43,8 @@ while (my ($name, $array) = each %arrays)
 }
 
 my ($stalling, $failing) = map { $arrays{$_}{disks}[0] } qw(stalling failing);
-wait_for($db, 'SELECT bool_and(problem IS NULL AND reads = 0) AND count(reads) = 5 FROM reel.disks');
+wait_for($db,
+    'SELECT bool_and(problem IS NULL AND reads = 0) AND count(reads) = 5 FROM reel.disks');
 $stalling->command('stall');
 $failing->command('fail');
 

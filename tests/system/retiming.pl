@@ -39,7 +39,8 @@ my $id = ingest($db, $film, 'film')->{id};
 
 subtest 'an order makes both speeds, as far as the limit' => sub {
     $db->do(q{SELECT reel.order_retiming(?, '1.5 s')}, undef, $id) for 1 .. 2;
-    is(outcome_of_job($db, value_of($db, 'SELECT max(id) FROM reel.jobs')), 'finished', 'it is done');
+    is(outcome_of_job($db, value_of($db, 'SELECT max(id) FROM reel.jobs')),
+        'finished', 'it is done');
     is_deeply(speeds_of('film'), ['slow [0,2)', 'fast [0,2)'], 'up to the next keyframe');
     near(value_of($db, 'SELECT extract(epoch FROM reaches) FROM reel.retimed_clips'),
         2, 0.001, 'which is two seconds in');

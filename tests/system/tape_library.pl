@@ -89,9 +89,7 @@ subtest 'a tape that ends sooner than the model says' => sub {
     $db->do('SELECT reel.archive_file(?)', undef, $path);
     is(events_of($db, 'medium.full', 'medium'), 'SHORT', 'is found to be full');
     like(
-        wait_for(
-            $db, q{SELECT medium FROM reel.catalog WHERE file = 'master' AND status = 'good'}
-        ),
+        wait_for($db, q{SELECT medium FROM reel.catalog WHERE file = 'master' AND status = 'good'}),
         qr/^TAPE/,
         'and the copy goes to another'
     );

@@ -80,8 +80,10 @@ my %arrays = (
         goals => { startup_latency => '10 s', technique => 'rebeca' },
         mix => { slow => 9 }
     },
-    striped =>
-        { shape => [2, 'coarse', 1, 0], goals => { startup_latency => '14 s', technique => 'oreo' } },
+    striped => {
+        shape => [2, 'coarse', 1, 0],
+        goals => { startup_latency => '14 s', technique => 'oreo' }
+    },
     clusters => { shape => [4, 'coarse', 2, 0], goals => { startup_latency => '6 s' } },
     fine => { shape => [2, 'fine', 1, 0], goals => { memory => 12e6, technique => 'simple' } },
     mixed => {
@@ -99,7 +101,8 @@ is(tune('zigzag', { fast => 6 }, technique => 'oreo', dry_run => 1)->{technique}
 is(settings_of('zigzag'), $before, 'and changes nothing');
 
 # Seven reads of 150 kB would take all of a round, and six leave room for a sweep of 60 ms.
-is(most_streams('quick', startup_latency => '2.5 s'), 5, 'an error names the most streams that work');
+is(most_streams('quick', startup_latency => '2.5 s'),
+    5, 'an error names the most streams that work');
 
 for my $name (sort keys %arrays)
 {

@@ -75,7 +75,8 @@ $_->do(q{SELECT reel.announce('test', 0), * FROM reel.server LEFT JOIN reel.stre
     for @sessions;
 pid_of($_) for @roles;
 my $job = value_of($db, q{SELECT id FROM reel.queue_ingest(?, 'queued')}, $spot);
-is(outcome_of_job($db, $job), 'finished', 'when all restart at once, nothing of the old ones is used');
+is(outcome_of_job($db, $job),
+    'finished', 'when all restart at once, nothing of the old ones is used');
 plays(request($db, 'queued'), 'and the new ones find each other');
 
 $db->do(q{SET statement_timeout = '1 min'});

@@ -1,8 +1,8 @@
 /* Lemmas 5.1 to 5.3: when coarse-striped clips must meet on a disk. The load profile decides. */
 #include "tests/unit/scheduling_support.h"
 
-#include "storage/arithmetic.h"
 #include "extension/scheduling/load_profile.h"
+#include "storage/arithmetic.h"
 
 static const int32_t one_disk[] = {0};
 

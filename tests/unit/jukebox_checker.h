@@ -119,8 +119,7 @@ static inline void check_unit(const StagingUnit *unit, int64_t start_us)
 {
     for (int64_t into = 0; into < unit->transfer.size;)
     {
-        const Task *task =
-            transfer_of(unit, unit->transfer.offset + into, start_us + unit->due_us);
+        const Task *task = transfer_of(unit, unit->transfer.offset + into, start_us + unit->due_us);
 
         assert_non_null(task);
         into = task->transfer.offset + task->transfer.size - unit->transfer.offset;

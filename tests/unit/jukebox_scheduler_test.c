@@ -53,7 +53,8 @@ static void a_long_clip_starts_when_enough_is_staged(void **state)
         chunks[i].due_us = i * 40 * SECOND;
     }
     open_checker(&one_drive, STRATEGY_AUTO);
-    contract = submit((StagingRequest){.latest_us = NEVER, .confirm_by_us = NEVER, .units = chunks, .unit_count = MOST_UNITS});
+    contract = submit((StagingRequest){
+        .latest_us = NEVER, .confirm_by_us = NEVER, .units = chunks, .unit_count = MOST_UNITS});
     hear_verdicts();
     assert_int_equal(contract->promised_us, 30 * SECOND);
     close_checker();

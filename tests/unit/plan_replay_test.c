@@ -38,13 +38,15 @@ typedef struct Usage
     int64_t bytes[MOST_DISKS];
 } Usage;
 
-static void use(Usage *usage, const Assignment *assignment, int64_t delay, int resource, int64_t amount)
+static void use(Usage *usage, const Assignment *assignment, int64_t delay, int resource,
+                int64_t amount)
 {
     for (int64_t start = assignment->first_round; start < HYPERPERIOD; start += assignment->period)
         usage->rounds[(start + delay) % HYPERPERIOD][resource] += amount;
 }
 
-static int disk_after(const LineUp *line_up, const Offer *offer, const Assignment *assignment, int64_t by)
+static int disk_after(const LineUp *line_up, const Offer *offer, const Assignment *assignment,
+                      int64_t by)
 {
     if (offer->disk_count > 0)
         return offer->disks[by % offer->disk_count];
@@ -80,7 +82,8 @@ static void replay_offer(Usage *usage, const LineUp *line_up, const Offer *offer
         use(usage, assignment, round, NETWORK, offer->send_rate);
 }
 
-static void expect_wishes_kept(const LineUp *line_up, const Offer *offer, const Assignment *assignment)
+static void expect_wishes_kept(const LineUp *line_up, const Offer *offer,
+                               const Assignment *assignment)
 {
     if (offer->max_period > 0)
         assert_in_range(assignment->period, offer->min_period, offer->max_period);
