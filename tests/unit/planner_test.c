@@ -1,6 +1,6 @@
 #include "tests/unit/scheduling_support.h"
 
-#include "extension/scheduling/line_up.h"
+#include "extension/scheduling/planner.h"
 
 #define MS 1000000 /* in nanoseconds */
 
