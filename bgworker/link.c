@@ -4,7 +4,6 @@
 #include "utils/memutils.h"
 
 #include "bgworker/link.h"
-#include "bgworker/shared.h"
 
 #define QUEUE_BYTES ((Size)512 * 1024)
 
@@ -35,7 +34,7 @@ static Link *attach(dsm_segment *segment, int outgoing)
     return link;
 }
 
-Link *link_offer(void)
+Link *link_offer(Worker worker)
 {
     dsm_segment *segment = dsm_create(2 * QUEUE_BYTES, 0);
     Link *link;
@@ -43,13 +42,13 @@ Link *link_offer(void)
     shm_mq_create(queue_in(segment, 0), QUEUE_BYTES);
     shm_mq_create(queue_in(segment, 1), QUEUE_BYTES);
     link = attach(segment, 0);
-    shared_offer_link(dsm_segment_handle(segment));
+    shared_offer_link(worker, dsm_segment_handle(segment));
     return link;
 }
 
-Link *link_accept(void)
+Link *link_accept(Worker worker)
 {
-    dsm_handle handle = shared_take_link();
+    dsm_handle handle = shared_take_link(worker);
     dsm_segment *segment = handle == DSM_HANDLE_INVALID ? NULL : dsm_attach(handle);
 
     return segment == NULL ? NULL : attach(segment, 1);

@@ -1,19 +1,22 @@
 /*
- * The link between the conductor and the streamer: two queues in dynamic shared memory.
+ * The link between the streamer and the conductor or the scribe: two queues in dynamic shared
+ * memory. That worker makes a new link whenever either side has restarted.
  *
- * The conductor makes a new link whenever either side has restarted, and begins it by sending
- * everything. Every message can be applied twice, so nothing needs to be acknowledged.
+ * The conductor begins a link by sending everything. Every message can be applied twice, so nothing
+ * needs to be acknowledged.
  */
 #ifndef REEL_LINK_H
 #define REEL_LINK_H
 
 #include "storage/shm_mq.h"
 
+#include "bgworker/shared.h"
 #include "storage/anchor.h"
 
 #define TOKEN_LENGTH 32
 #define DESTINATION_BYTES 128
 #define REASON_BYTES 160
+#define DOCUMENT_PATH_BYTES 128
 
 typedef enum MessageKind
 {
@@ -23,9 +26,19 @@ typedef enum MessageKind
     MESSAGE_BOOKING,          /* a Booking, new or changed, and what follows it */
     MESSAGE_WITHDRAW_BOOKING, /* its id */
     MESSAGE_DOCUMENT,         /* a path, a content type and a body, each ending in a zero byte */
+    MESSAGE_DOCUMENT_LIST,    /* an array of DocumentSpec */
     MESSAGE_CAUGHT_UP,        /* the count of commits that the messages so far cover */
     MESSAGE_REPORT,           /* a Report; the one message that goes to the conductor */
+    MESSAGE_WANT_DOCUMENT,    /* its path; the one that goes to the scribe, which sends it, or: */
+    MESSAGE_NO_DOCUMENT,      /* its path */
 } MessageKind;
+
+/* A row of reel.documents_on_demand. */
+typedef struct DocumentSpec
+{
+    char path[DOCUMENT_PATH_BYTES];
+    bool operator_only;
+} DocumentSpec;
 
 typedef enum BookingKind
 {
@@ -157,11 +170,11 @@ typedef struct Message
 
 typedef struct Link Link;
 
-/* For the conductor. */
-Link *link_offer(void);
+/* For the worker that it names. */
+Link *link_offer(Worker worker);
 
 /* For the streamer. NULL if no new link is on offer. */
-Link *link_accept(void);
+Link *link_accept(Worker worker);
 
 void link_close(Link *link);
 

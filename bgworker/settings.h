@@ -8,6 +8,7 @@ typedef struct Settings
     char *listen_addresses;
     int port;
     char *public_url;
+    char *console_token;
     int max_connections;
     int client_timeout_seconds;
     int history_seconds;

@@ -27,7 +27,7 @@ typedef struct Shared
     slock_t mutex; /* guards the rest */
     Latch *latches[WORKER_COUNT];
     StreamerState streamer;
-    dsm_handle offered_link;
+    dsm_handle offered_links[WORKER_COUNT];
 } Shared;
 
 Settings settings;
@@ -186,24 +186,24 @@ StreamerState shared_streamer_state(void)
     return state;
 }
 
-static dsm_handle exchange_link(dsm_handle handle)
+static dsm_handle exchange_link(Worker worker, dsm_handle handle)
 {
     dsm_handle before;
 
     SpinLockAcquire(&shared->mutex);
-    before = shared->offered_link;
-    shared->offered_link = handle;
+    before = shared->offered_links[worker];
+    shared->offered_links[worker] = handle;
     SpinLockRelease(&shared->mutex);
     return before;
 }
 
-void shared_offer_link(dsm_handle handle)
+void shared_offer_link(Worker worker, dsm_handle handle)
 {
-    (void)exchange_link(handle);
+    (void)exchange_link(worker, handle);
     wake_streamer();
 }
 
-dsm_handle shared_take_link(void)
+dsm_handle shared_take_link(Worker worker)
 {
-    return exchange_link(DSM_HANDLE_INVALID);
+    return exchange_link(worker, DSM_HANDLE_INVALID);
 }

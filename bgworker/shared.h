@@ -16,6 +16,7 @@ typedef enum Worker
     WORKER_MOVER,
     WORKER_CONVERTER,
     WORKER_JUKEBOX,
+    WORKER_SCRIBE,
     WORKER_COUNT
 } Worker;
 
@@ -63,8 +64,8 @@ uint64 shared_commit_count(void);
 void shared_set_streamer_state(const char *listen_error);
 StreamerState shared_streamer_state(void);
 
-/* Each link that the conductor offers is taken once. DSM_HANDLE_INVALID means none. */
-void shared_offer_link(dsm_handle handle);
-dsm_handle shared_take_link(void);
+/* Each link that a worker offers is taken once. DSM_HANDLE_INVALID means none. */
+void shared_offer_link(Worker worker, dsm_handle handle);
+dsm_handle shared_take_link(Worker worker);
 
 #endif

@@ -36,7 +36,7 @@ static void register_worker(const char *role, int flags, int restart_seconds, bo
     RegisterBackgroundWorker(&worker);
 }
 
-/* The streamer comes last, so that too few max_worker_processes never leave it without the rest. */
+/* In this order, too few max_worker_processes never leave the streamer without what it needs. */
 void workers_register(void)
 {
     bool on_standby = settings.primary_conninfo[0] != '\0';
@@ -46,6 +46,7 @@ void workers_register(void)
     register_worker("converter", BGWORKER_BACKEND_DATABASE_CONNECTION, 2, false);
     register_worker("jukebox", BGWORKER_BACKEND_DATABASE_CONNECTION, 1, false);
     register_worker("streamer", 0, 1, on_standby);
+    register_worker("scribe", BGWORKER_BACKEND_DATABASE_CONNECTION, 1, on_standby);
 }
 
 void worker_connect(Worker worker)
@@ -159,4 +160,13 @@ void worker_idle(uint64 commits_seen, long least_ms, long most_ms)
     worker_pause(least_ms);
     if (shared_commit_count() == commits_seen)
         worker_sleep(most_ms - least_ms);
+}
+
+void worker_send(Link *link, MessageKind kind, const void *body, Size size)
+{
+    while (link_send(link, kind, body, size) == SHM_MQ_WOULD_BLOCK)
+    {
+        wake_streamer();
+        worker_sleep(1000);
+    }
 }

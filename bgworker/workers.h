@@ -2,13 +2,14 @@
 #ifndef REEL_WORKERS_H
 #define REEL_WORKERS_H
 
-#include "bgworker/shared.h"
+#include "bgworker/link.h"
 
 PGDLLEXPORT void reel_streamer_main(Datum argument);
 PGDLLEXPORT void reel_conductor_main(Datum argument);
 PGDLLEXPORT void reel_mover_main(Datum argument);
 PGDLLEXPORT void reel_converter_main(Datum argument);
 PGDLLEXPORT void reel_jukebox_main(Datum argument);
+PGDLLEXPORT void reel_scribe_main(Datum argument);
 
 /* For the postmaster. */
 void workers_register(void);
@@ -30,5 +31,8 @@ void worker_pause(long span_ms);
 
 /* Pauses for least_ms, then sleeps on until there is a commit that it has not seen. */
 void worker_idle(uint64 commits_seen, long least_ms, long most_ms);
+
+/* Waits for room on the link. A streamer that has gone is noticed when the link is next read. */
+void worker_send(Link *link, MessageKind kind, const void *body, Size size);
 
 #endif

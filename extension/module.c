@@ -33,6 +33,24 @@ static bool check_volume_map(char **value, void **extra, GucSource source)
     return false;
 }
 
+static bool check_console_token(char **value, void **extra, GucSource source)
+{
+    const char *rest = *value;
+
+    while (*rest > ' ' && *rest <= '~')
+        rest++;
+    if (*rest == '\0')
+        return true;
+    GUC_check_errdetail("It must be printable ASCII, without spaces.");
+    return false;
+}
+
+/* Members of pg_read_all_settings, such as monitoring roles, pass GUC_SUPERUSER_ONLY. */
+static const char *show_console_token(void)
+{
+    return settings.console_token[0] == '\0' || superuser() ? settings.console_token : "********";
+}
+
 static void define_settings(void)
 {
     DefineCustomStringVariable("reel.database", "The database that the workers serve.", NULL,
@@ -46,6 +64,10 @@ static void define_settings(void)
                                "Empty means the first of reel.listen_addresses.",
                                &settings.public_url, "", PGC_SIGHUP, 0, check_public_url, NULL,
                                NULL);
+    DefineCustomStringVariable("reel.console_token", "What opens the operator's pages.",
+                               "Empty means that they are closed.", &settings.console_token, "",
+                               PGC_SIGHUP, GUC_SUPERUSER_ONLY | GUC_NO_SHOW_ALL,
+                               check_console_token, NULL, show_console_token);
     DefineCustomIntVariable("reel.max_connections", "The HTTP connections that may be open.", NULL,
                             &settings.max_connections, 20000, 1, 1000000, PGC_SIGHUP, 0, NULL, NULL,
                             NULL);

@@ -20,7 +20,8 @@ BEGIN
         SELECT oid FROM pg_class
         WHERE relnamespace = 'reel'::regnamespace AND relkind IN ('r', 'S')
           AND relname NOT IN ('ledger_lock', 'changed_bookings', 'edited_channels', 'profiles',
-                              'jukebox_plans', 'tallies', 'untallied', 'untallied_id_seq')
+                              'jukebox_plans', 'tallies', 'untallied', 'untallied_id_seq',
+                              'documents_on_demand')
     LOOP
         PERFORM pg_extension_config_dump(member, '');
     END LOOP;

@@ -153,7 +153,7 @@ static void hand_over(Oid extension)
     }
     if (streamer_link == NULL)
     {
-        streamer_link = link_offer();
+        streamer_link = link_offer(WORKER_CONDUCTOR);
         handover_begin(streamer_link, is_standby);
     }
     handover_send_changes(OidIsValid(extension));

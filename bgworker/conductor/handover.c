@@ -37,6 +37,7 @@ static struct
 {
     Link *link;
     bool is_standby;
+    bool document_list;
     bool everything;
     HTAB *bookings;
     HTAB *placements;
@@ -53,20 +54,16 @@ void handover_begin(Link *link, bool is_standby)
     MemoryContextReset(sent.memory);
     sent.link = link;
     sent.is_standby = is_standby;
+    sent.document_list = false;
     sent.everything = false;
     sent.bookings = table_by_id("sent bookings", sizeof(SentBooking));
     sent.placements = table_by_id("sent placements", sizeof(SentPlacement));
     sent.documents_expire_us = 0;
 }
 
-/* A streamer that has gone is noticed when its reports are next read. */
 static void send_message(MessageKind kind, const void *body, Size size)
 {
-    while (link_send(sent.link, kind, body, size) == SHM_MQ_WOULD_BLOCK)
-    {
-        wake_streamer();
-        worker_sleep(1000);
-    }
+    worker_send(sent.link, kind, body, size);
 }
 
 static void send_volumes(bool has_extension)
@@ -246,10 +243,30 @@ static void send_documents(void)
     sent.documents_expire_us = wall_clock_us() + DOCUMENT_LIFE_US;
 }
 
+static void send_document_list(bool has_extension)
+{
+    SPITupleTable *rows =
+        has_extension
+            ? query_with("SELECT path, operator_only FROM reel.documents_on_demand", NULL, 0)
+            : NULL;
+    uint64 count = rows != NULL ? rows->numvals : 0;
+    DocumentSpec *specs = palloc0(count * sizeof(DocumentSpec));
+
+    for (uint64 row = 0; row < count; row++)
+    {
+        strlcpy(specs[row].path, row_text(rows, row, 1), sizeof(specs[row].path));
+        specs[row].operator_only = row_bool(rows, row, 2);
+    }
+    send_message(MESSAGE_DOCUMENT_LIST, specs, count * sizeof(DocumentSpec));
+    sent.document_list = true;
+}
+
 void handover_send_changes(bool has_extension)
 {
     uint64 commit_count = shared_commit_count();
 
+    if (!sent.document_list)
+        send_document_list(has_extension);
     send_volumes(has_extension);
     if (has_extension)
     {

@@ -92,10 +92,13 @@ void client_send_headers(Client *client, bool body_follows)
 
 void reply_set_header(struct evhttp_request *request, const char *name, const char *value)
 {
-    struct evkeyvalq *headers = evhttp_request_get_output_headers(request);
+    reply_remove_header(request, name);
+    evhttp_add_header(evhttp_request_get_output_headers(request), name, value);
+}
 
-    evhttp_remove_header(headers, name);
-    evhttp_add_header(headers, name, value);
+void reply_remove_header(struct evhttp_request *request, const char *name)
+{
+    evhttp_remove_header(evhttp_request_get_output_headers(request), name);
 }
 
 void reply_with_buffer(struct evhttp_request *request, int status, const char *content_type,

@@ -8,6 +8,12 @@
 #include <event2/buffer.h>
 #include <event2/http.h>
 
+/* The statuses that libevent has no name for. */
+#define HTTP_UNAUTHORIZED 401
+#define HTTP_FORBIDDEN 403
+#define HTTP_GONE 410
+#define HTTP_TOO_MANY_REQUESTS 429
+
 typedef struct Client
 {
     struct evhttp_request *request;
@@ -31,6 +37,7 @@ void client_abort(Client *client);
 void client_send_headers(Client *client, bool body_follows);
 
 void reply_set_header(struct evhttp_request *request, const char *name, const char *value);
+void reply_remove_header(struct evhttp_request *request, const char *name);
 
 /* A whole reply. The body is left out for HEAD. */
 void reply_with_buffer(struct evhttp_request *request, int status, const char *content_type,

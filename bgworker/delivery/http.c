@@ -21,7 +21,6 @@
 #include "storage/disk/owner.h"
 
 #define LISTEN_BACKLOG 4096
-#define HTTP_TOO_MANY_REQUESTS 429
 
 /* Only one of those who wait with a request's token will be served in the end. */
 #define MOST_WAITERS_A_TOKEN 8

@@ -3,6 +3,7 @@
 #include "bgworker/delivery/address.h"
 #include "bgworker/delivery/client.h"
 #include "bgworker/delivery/documents.h"
+#include "bgworker/delivery/documents_on_demand.h"
 #include "bgworker/delivery/hls.h"
 #include "bgworker/delivery/routes.h"
 #include "bgworker/delivery/viewer.h"
@@ -13,9 +14,6 @@
 #include "bgworker/streamer/lane.h"
 #include "bgworker/streamer/loop.h"
 #include "bgworker/streamer/showing.h"
-
-#define HTTP_FORBIDDEN 403
-#define HTTP_GONE 410
 
 #define NO_BANDWIDTH "The server has no bandwidth for another viewer."
 
@@ -238,6 +236,14 @@ static const char *reason_to_forbid(const Address *address)
     return wall_clock_us() / USECS_PER_SEC >= address->expires ? "This address has expired." : NULL;
 }
 
+static Outcome route_document(struct evhttp_request *request, const char *path,
+                              bool plans_are_stale)
+{
+    if (!plans_are_stale && documents_serve(request, path))
+        return OUTCOME_ANSWERED;
+    return on_demand_serve(request, path);
+}
+
 Outcome route(struct evhttp_request *request, bool plans_are_stale)
 {
     const char *path = evhttp_uri_get_path(evhttp_request_get_evhttp_uri(request));
@@ -249,8 +255,7 @@ Outcome route(struct evhttp_request *request, bool plans_are_stale)
     if (path == NULL)
         return OUTCOME_UNKNOWN;
     if (!address_parse(path, &address))
-        return !plans_are_stale && documents_serve(request, path) ? OUTCOME_ANSWERED
-                                                                  : OUTCOME_UNKNOWN;
+        return route_document(request, path, plans_are_stale);
 
     /* Its key may be on its way. */
     reason = reason_to_forbid(&address);

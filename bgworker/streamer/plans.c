@@ -1,6 +1,7 @@
 #include "postgres.h"
 
 #include "bgworker/delivery/documents.h"
+#include "bgworker/delivery/documents_on_demand.h"
 #include "bgworker/recording/recorder.h"
 #include "bgworker/streamer/channel.h"
 #include "bgworker/streamer/lane.h"
@@ -156,17 +157,20 @@ static void apply(const Message *message)
         case MESSAGE_DOCUMENT:
             documents_store(message->body, message->size);
             break;
+        case MESSAGE_DOCUMENT_LIST:
+            on_demand_set_listed(message->body, (int)(message->size / sizeof(DocumentSpec)));
+            break;
         case MESSAGE_CAUGHT_UP:
             catch_up(*(const uint64 *)message->body);
             break;
-        case MESSAGE_REPORT:
-            elog(ERROR, "the conductor sent a report");
+        default:
+            elog(ERROR, "the conductor sent a message of kind %d", message->kind);
     }
 }
 
 bool plans_exchange(void)
 {
-    Link *offered = link_accept();
+    Link *offered = link_accept(WORKER_CONDUCTOR);
     bool caught_up = false;
     Message message;
 

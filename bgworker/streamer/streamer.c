@@ -13,6 +13,7 @@
 #include "utils/guc.h"
 #include "utils/memutils.h"
 
+#include "bgworker/delivery/documents_on_demand.h"
 #include "bgworker/delivery/http.h"
 #include "bgworker/delivery/viewer.h"
 #include "bgworker/recording/recorder.h"
@@ -38,6 +39,8 @@ static void take_news(void)
     transfers_serve();
     if (plans_exchange())
         http_retry_unknown();
+    if (on_demand_collect())
+        http_retry_early();
 }
 
 static void write_board(void)

@@ -45,7 +45,7 @@ cmp_ok(value_of($db, $commits) - $commits_before, '<', 100, 'idle workers do not
 
 my $running = request($db, 'film');
 my $viewer = watch($running->{url})->take(1000);
-ok(stop_and_await(\&terminate, qw(conductor mover converter jukebox)),
+ok(stop_and_await(\&terminate, qw(conductor mover converter jukebox scribe)),
     'workers return after pg_terminate_backend');
 
 kill TERM => pid_of('conductor');
@@ -66,7 +66,7 @@ $viewer->take;
 is(outcome_of($db, $running), 'finished', 'and one that it cut off goes on');
 
 # A pointer that a worker had left would now lead into a process that has gone, or to a backend.
-my @roles = qw(streamer conductor mover converter jukebox);
+my @roles = qw(streamer conductor mover converter jukebox scribe);
 my %old = map { $_ => pid_of($_) } @roles;
 kill TERM => values %old;
 wait_until("the old $_ is gone", sub { (worker_pid($node, $_) // 0) != $old{$_} }) for @roles;
@@ -97,14 +97,15 @@ plays(request($db, 'anew'), 'the extension serves when it is created again');
 is_deeply([slurp_file($node->logfile) =~ /(terminated by signal.*|ERROR: .*)/g],
     [], 'none of this crashed a process or logged an error');
 
-# PostgreSQL's own logical replication launcher takes one, so the streamer alone is left out.
+# PostgreSQL's own logical replication launcher takes one, so the scribe alone is left out.
 my $logged = -s $node->logfile;
-$node->append_conf('postgresql.conf', "max_worker_processes = 5\nlog_statement = none");
+$node->append_conf('postgresql.conf', "max_worker_processes = 6\nlog_statement = none");
 $node->restart;
 $db = connect_to($node);
 $db->do('SELECT pg_sleep(5)');
 my $log = slurp_file($node->logfile, $logged) =~ s/.*database system is shut down\n//sr;
 is(scalar(() = $log =~ /max_worker_processes/g), 1, 'too few workers are one message');
+$log =~ s/.*pg_reel is listening.*\n//;
 is($log =~ s/.*ready to accept connections\n//sr, '', 'after which the log is silent');
 
 done_testing();
