@@ -22,7 +22,8 @@ BEGIN
     PERFORM reel.set_recall_status(
         recall, CASE refused.status WHEN 'pending' THEN 'rejected' ELSE 'failed' END, reason);
 
-    PERFORM reel.set_job_status(j.id, 'failed', 'its source could not be staged: ' || reason)
+    PERFORM reel.set_job_status(j.id, 'failed',
+                                'its source could not be staged: ' || refuse_recall.reason)
     FROM reel.recall_parts AS p JOIN reel.renditions AS r ON r.id = p.rendition AND r.is_original
     JOIN reel.jobs AS j ON r.clip IN (j.clip, j.sound_clip) AND j.status = 'queued'
     WHERE p.recall = refused.id AND refused.is_automatic AND reel.placement_of(r.id) IS NULL;
