@@ -29,6 +29,12 @@ DECLARE
     give_up_at timestamptz := reel.clock() + reel.round_length() / 4;
     chore record;
 BEGIN
+    -- The conductor comes here after every commit, and planning the rest costs more than a request.
+    IF NOT (EXISTS (SELECT FROM reel.shared_reads) OR EXISTS (SELECT FROM reel.sharers)
+            OR EXISTS (SELECT FROM reel.batched_requests)) THEN
+        RETURN false;
+    END IF;
+
     -- The last two on a read, if they leave at once, each leave it to the other.
     DELETE FROM reel.shared_reads WHERE id IN (
         SELECT s.id FROM reel.shared_reads AS s

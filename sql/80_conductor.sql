@@ -23,8 +23,10 @@ DECLARE
     ids bigint[];
 BEGIN
     WITH taken AS (DELETE FROM reel.changed_bookings RETURNING booking)
-    SELECT ARRAY(SELECT booking FROM taken UNION SELECT id FROM reel.bookings WHERE everything)
-    INTO ids;
+    SELECT ARRAY(SELECT DISTINCT booking FROM taken) INTO ids;
+    IF everything THEN
+        RETURN ARRAY(SELECT unnest(ids) UNION SELECT id FROM reel.bookings);
+    END IF;
     RETURN ids;
 END
 $$;
@@ -177,14 +179,17 @@ CREATE FUNCTION reel.volume_specs(ids int[])
     RETURNS TABLE (id int, identity uuid, capacity bigint, path text, transfer_rate bigint,
                    seek_us bigint, latency_us bigint, technique int, stride int, groups int,
                    regions int, fine_grain boolean)
-    STABLE LANGUAGE sql AS $$
-    SELECT id, identity, capacity, path, (model).transfer_rate,
-           reel.microseconds((model).seek), reel.microseconds((model).latency),
+    STABLE SET plan_cache_mode = force_generic_plan LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN QUERY
+    SELECT v.id, v.identity, v.capacity, v.path, (v.model).transfer_rate,
+           reel.microseconds((v.model).seek), reel.microseconds((v.model).latency),
            cardinality(enum_range(NULL, a.technique)) - 1,
            reel.rounds_in(a.round)::int, a.groups, a.regions, a.memory_sharing = 'fine'
     FROM reel.volumes AS v JOIN reel.disk_arrays AS a ON a.name = v.disk_array
-    WHERE ids IS NULL OR id = ANY (ids)
-    ORDER BY array_position(ids, id), id
+    WHERE ids IS NULL OR v.id = ANY (ids)
+    ORDER BY array_position(ids, v.id), v.id;
+END
 $$;
 COMMENT ON FUNCTION reel.volume_specs IS
     'For the workers: some volumes in the order given, or all.';
