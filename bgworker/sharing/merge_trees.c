@@ -1,3 +1,4 @@
+#include <stdbool.h>
 #include <string.h>
 
 #include "bgworker/sharing/merge_trees.h"

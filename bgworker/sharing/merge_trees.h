@@ -11,7 +11,7 @@
 #ifndef REEL_SHARING_MERGE_TREES_H
 #define REEL_SHARING_MERGE_TREES_H
 
-#include "bgworker/sharing/merging.h"
+#include "bgworker/sharing/merge_terms.h"
 
 /*
  * Sets the speeds that begin the best plan for runners in a merger's order. One that is to merge
