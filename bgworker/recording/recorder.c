@@ -6,6 +6,7 @@
 #include "bgworker/streamer/loop.h"
 #include "bgworker/streamer/outlet.h"
 #include "bgworker/streamer/reports.h"
+#include "bgworker/streamer/streams.h"
 
 /* Packets are gathered for this long, so that a viewer costs few writes. */
 #define GATHERING_US 50000

@@ -9,6 +9,7 @@
 #include "bgworker/streamer/channel.h"
 #include "bgworker/streamer/channel_plan.h"
 #include "bgworker/streamer/reports.h"
+#include "bgworker/streamer/streams.h"
 #include "bgworker/tables.h"
 
 /* reel.channel_demands books the memory for both of these. */

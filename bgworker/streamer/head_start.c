@@ -4,6 +4,7 @@
 #include "bgworker/streamer/audience.h"
 #include "bgworker/streamer/head_start.h"
 #include "bgworker/streamer/loop.h"
+#include "bgworker/streamer/streams.h"
 
 /*
  * The origin lies in the past, so the viewer begins behind. A link that takes a round's bytes in

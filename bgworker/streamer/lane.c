@@ -5,6 +5,7 @@
 #include "bgworker/streamer/loop.h"
 #include "bgworker/streamer/outlet.h"
 #include "bgworker/streamer/reports.h"
+#include "bgworker/streamer/streams.h"
 #include "bgworker/tables.h"
 
 /* A player may ask for the next segments while it is still getting one. */

@@ -30,18 +30,6 @@ void stream_detach(Outlet *outlet)
     stream->left_us = wall_clock_us();
 }
 
-void stream_feed_outlets(Stream *stream)
-{
-    dlist_mutable_iter iter;
-
-    dlist_foreach_modify (iter, &stream->outlets)
-    {
-        Outlet *outlet = dlist_container(Outlet, node, iter.cur);
-
-        outlet->feed(outlet);
-    }
-}
-
 void stream_drop_outlets(Stream *stream)
 {
     while (!dlist_is_empty(&stream->outlets))

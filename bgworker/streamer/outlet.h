@@ -7,29 +7,8 @@
 
 #include "bgworker/streamer/stream.h"
 
-typedef enum OutletKind
-{
-    OUTLET_VIEWER,    /* MPEG-TS over HTTP, to the end of the clip */
-    OUTLET_SEGMENT,   /* one HLS segment */
-    OUTLET_DATAGRAMS, /* UDP or RTP */
-} OutletKind;
-
-typedef struct Outlet
-{
-    dlist_node node;
-    Stream *stream;
-    OutletKind kind;
-    int64 position; /* the next byte of the script to send */
-    int64 end;
-
-    /* Either may detach this outlet, but no other. `drop` must. */
-    void (*feed)(struct Outlet *outlet);
-    void (*drop)(struct Outlet *outlet);
-} Outlet;
-
 void stream_attach(Stream *stream, Outlet *outlet);
 void stream_detach(Outlet *outlet);
-void stream_feed_outlets(Stream *stream);
 void stream_drop_outlets(Stream *stream);
 
 /* Drops those whose next byte is no longer held. */

@@ -1,6 +1,7 @@
 #include "postgres.h"
 
 #include "bgworker/streamer/shared_read.h"
+#include "bgworker/streamer/streams.h"
 #include "bgworker/tables.h"
 
 /* The steps of a whole clip are its units. */

@@ -5,6 +5,7 @@
 #include "bgworker/streamer/loop.h"
 #include "bgworker/streamer/reports.h"
 #include "bgworker/streamer/showing.h"
+#include "bgworker/streamer/streams.h"
 #include "bgworker/tables.h"
 
 /* After a hitch, this many units may be fetched in slack. A longer gap is skipped. */

@@ -3,20 +3,12 @@
 #include <event2/buffer.h>
 
 #include "bgworker/settings.h"
-#include "bgworker/streamer/audience.h"
 #include "bgworker/streamer/held_unit.h"
 #include "bgworker/streamer/loop.h"
-#include "bgworker/streamer/outlet.h"
 #include "bgworker/streamer/reports.h"
-
-/* Streams are released over the first quarter of a round, a few for each time that it wakes. */
-#define STAGGER_STREAMS 10
-#define STAGGER_STEP_US 5000
-#define STAGGER_SPAN_US (ROUND_US / 4)
+#include "bgworker/streamer/stream.h"
 
 static Pool *pool;
-static dlist_head streams = DLIST_STATIC_INIT(streams);
-static int64 stream_count;
 
 static void release_and_feed(Stream *stream);
 
@@ -38,7 +30,7 @@ static void on_timer(evutil_socket_t fd, short what, void *stream)
     release_and_feed(stream);
 }
 
-Stream *stream_open(const Script *script, const Booking *booking, int64 starts_us)
+Stream *stream_create(const Script *script, const Booking *booking, int64 starts_us)
 {
     Stream *stream = palloc0(sizeof(Stream));
 
@@ -49,22 +41,9 @@ Stream *stream_open(const Script *script, const Booking *booking, int64 starts_u
                                     .starts_us = starts_us,
                                     .late_units = booking->late_units};
     stream->next_round = script == NULL ? 0 : script->parts[0].time_us / ROUND_US;
-    stream->stagger_us =
-        (int32)(stream_count++ / STAGGER_STREAMS * STAGGER_STEP_US % STAGGER_SPAN_US);
     stream->timer = loop_new_event(-1, 0, on_timer, stream);
     dlist_init(&stream->units);
     dlist_init(&stream->outlets);
-    dlist_push_tail(&streams, &stream->node);
-    audience_open(stream);
-    return stream;
-}
-
-Stream *stream_open_live(const LiveWindow *window, const Booking *booking, int64 starts_us)
-{
-    Stream *stream = stream_open(NULL, booking, starts_us);
-
-    stream->live = window;
-    stream->figures.memory = buffer_promised_bytes(window->ring);
     return stream;
 }
 
@@ -100,16 +79,12 @@ static void drop_steps(Stream *stream, int64 from, int64 until)
     }
 }
 
-void stream_close(Stream *stream)
+void stream_destroy(Stream *stream)
 {
-    stream_drop_outlets(stream);
-    audience_close(stream);
     drop_steps(stream, 0, PG_INT64_MAX);
     event_free(stream->timer);
     if (stream->playlist != NULL)
         evbuffer_free(stream->playlist);
-    dlist_delete(&stream->node);
-    stream_count--;
     stream->closed = true;
     free_if_idle(stream);
 }
@@ -469,47 +444,14 @@ void stream_postpone(Stream *stream, int64 origin_us)
     stream->origin_us = Max(stream->origin_us, origin_us);
 }
 
-/* All streams together */
-
-static BoardStream figures_of(const Stream *stream)
+void stream_feed_outlets(Stream *stream)
 {
-    const Script *script = stream->script;
-    BoardStream figures = stream->figures;
-    const Source *source;
+    dlist_mutable_iter iter;
 
-    if (stream->live != NULL)
+    dlist_foreach_modify (iter, &stream->outlets)
     {
-        figures.position_us = wall_clock_us() - figures.starts_us;
-        return figures;
-    }
-    source = script_part_at(script, stream->released - 1)->source;
-    figures.viewers += stream->audience.hls_viewers;
-    figures.placement = source->placement->id;
-    if (stream->pacing == PACING_AS_READ)
-        figures.position_us = script_keyframe_before(script, stream->left_at).time_us;
-    else if (script->endless)
-        figures.position_us = stream->next_round * ROUND_US - figures.starts_us;
-    else
-        figures.position_us = Min(stream->next_round * ROUND_US, script->length_us);
-    return figures;
-}
+        Outlet *outlet = dlist_container(Outlet, node, iter.cur);
 
-void streams_write_board(Board *board)
-{
-    int32 most = board_most_streams();
-    dlist_iter iter;
-
-    board->pool_used = pool_used_bytes(pool);
-    board->pool_peak = pool_peak_bytes(pool);
-    dlist_foreach (iter, &streams)
-    {
-        const Stream *stream = dlist_container(Stream, node, iter.cur);
-
-        /* A showing that has ended stays open for HLS viewers, but is not running. */
-        bool is_over = stream->figures.kind == BOOKING_PROGRAM &&
-                       wall_clock_us() > stream->origin_us + stream->script->length_us;
-
-        if (!is_over && stream->figures.kind != BOOKING_SHARED_READ && board->stream_count < most)
-            board->streams[board->stream_count++] = figures_of(stream);
+        outlet->feed(outlet);
     }
 }

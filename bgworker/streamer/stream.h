@@ -33,6 +33,27 @@ typedef enum Pacing
     PACING_AS_READ,
 } Pacing;
 
+typedef enum OutletKind
+{
+    OUTLET_VIEWER,    /* MPEG-TS over HTTP, to the end of the clip */
+    OUTLET_SEGMENT,   /* one HLS segment */
+    OUTLET_DATAGRAMS, /* UDP or RTP */
+} OutletKind;
+
+/* For outlet.h. */
+typedef struct Outlet
+{
+    dlist_node node;
+    Stream *stream;
+    OutletKind kind;
+    int64 position; /* the next byte of the script to send */
+    int64 end;
+
+    /* Either may detach this outlet, but no other. `drop` must. */
+    void (*feed)(struct Outlet *outlet);
+    void (*drop)(struct Outlet *outlet);
+} Outlet;
+
 /* For audience.h. */
 typedef struct Audience
 {
@@ -77,21 +98,16 @@ struct Stream
     int64 playlist_start;
     int64 playlist_released;
 
-    dlist_node node;
+    dlist_node node; /* for streams.h */
     bool closed;
 };
 
 void streams_init(void);
 Pool *streams_pool(void);
 
-/* It begins withheld, with nothing read. The script must last until it is closed. */
-Stream *stream_open(const Script *script, const Booking *booking, int64 starts_us);
-
-/* One that only serves outlets, from a window. Its driver sets `released`, and feeds them. */
-Stream *stream_open_live(const LiveWindow *window, const Booking *booking, int64 starts_us);
-
-/* Drops its outlets. */
-void stream_close(Stream *stream);
+/* For streams.h, through which drivers open and close them. */
+Stream *stream_create(const Script *script, const Booking *booking, int64 starts_us);
+void stream_destroy(Stream *stream);
 
 /* There must be one. */
 Step stream_next_step(const Stream *stream);
@@ -149,6 +165,7 @@ int stream_parts(const Stream *stream, int64 position, int64 end, struct iovec *
 /* buffer_lend(), for released bytes. */
 bool stream_lend(const Stream *stream, int64 position, int64 end);
 
-void streams_write_board(Board *board);
+/* Has each outlet send what it can. */
+void stream_feed_outlets(Stream *stream);
 
 #endif

@@ -25,6 +25,7 @@
 #include "bgworker/streamer/plans.h"
 #include "bgworker/streamer/shared_read.h"
 #include "bgworker/streamer/showing.h"
+#include "bgworker/streamer/streams.h"
 #include "bgworker/streamer/timekeeping.h"
 #include "bgworker/streamer/transfer_jobs.h"
 #include "bgworker/workers.h"
