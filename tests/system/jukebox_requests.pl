@@ -81,14 +81,15 @@ subtest 'a presentation from three media, with a plain file' => sub {
 
 subtest 'what cannot be staged in time is refused' => sub {
 
-    # Its first two seconds then take 20 to read.
+    # Its 14 seconds then take at least 140 to read.
     $db->do('UPDATE reel.drives SET (rate, outer_rate) = (100000, 100000)');
     my $request = request($db, 'long', deadline => value_of($db, q{SELECT now() + '10 s'}));
 
     like(answer_to($request)->{reason}, qr/jukebox/, 'the reason names the jukebox');
     is(answer_to($request)->{status}, 'rejected', 'and the request is rejected');
     ok(value_of($db, <<~'SQL', $request->{id}), 'with the start that would work');
-        SELECT earliest_start - requested_at BETWEEN '20 s' AND '1 min' FROM reel.requests WHERE id = ?
+        SELECT earliest_start - requested_at BETWEEN '126 s' AND '3 min'
+        FROM reel.requests WHERE id = ?
         SQL
 
     # From here on, the drives read the long clip little faster than it plays.
