@@ -16,6 +16,10 @@ CREATE FUNCTION reel.convert_file(path text, settings text[], room bigint) RETUR
     STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_convert_file';
 COMMENT ON FUNCTION reel.convert_file IS 'Converts a file into the transaction''s spool.';
 
+CREATE FUNCTION reel.convert_upload(file_name text, settings text[], room bigint)
+    RETURNS reel.converted STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_convert_upload';
+COMMENT ON FUNCTION reel.convert_upload IS 'Converts the transaction''s upload into its spool.';
+
 CREATE FUNCTION reel.begin_task(task text, clip text, profile text) RETURNS void
     LANGUAGE C AS 'MODULE_PATHNAME', 'reel_begin_task';
 COMMENT ON FUNCTION reel.begin_task IS 'Shows in reel.progress what this process does from now on.';
@@ -156,15 +160,24 @@ END
 $$;
 COMMENT ON FUNCTION reel.add_clip IS 'Keeps the spool as the original of a new clip.';
 
-CREATE FUNCTION reel.ingest(path text, name text DEFAULT NULL, profile text DEFAULT NULL,
-                            disk_array text DEFAULT NULL, tags text[] DEFAULT NULL)
+CREATE FUNCTION reel.check_ingest(profile text, disk_array text) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM reel.find_profile(profile) WHERE profile IS NOT NULL;
+    PERFORM reel.array_for_ingest(disk_array);
+END
+$$;
+COMMENT ON FUNCTION reel.check_ingest IS
+    'Raises the error that an ingest would, if its profile or its array will not do.';
+
+CREATE FUNCTION reel.ingest_from(path text, is_upload boolean, name text, profile text,
+                                 disk_array text, tags text[])
     RETURNS reel.clips LANGUAGE plpgsql AS $$
 DECLARE
     settings text[] := '{}'::text[];
     target reel.disk_arrays;
+    made reel.converted;
     clip reel.clips;
 BEGIN
-    PERFORM reel.require_server(listening => false), reel.require_value('path', path);
     name := reel.new_clip_name(name, path);
     IF profile IS NOT NULL THEN
         settings := reel.converter_settings(profile);
@@ -172,10 +185,21 @@ BEGIN
     target := reel.array_for_ingest(disk_array);
 
     PERFORM reel.begin_task('ingest', name, profile);
-    clip := reel.add_clip(name, reel.convert_file(path, settings, reel.room_on(target)), profile,
-                          target, tags);
+    made := CASE WHEN is_upload THEN reel.convert_upload(path, settings, reel.room_on(target))
+                 ELSE reel.convert_file(path, settings, reel.room_on(target)) END;
+    clip := reel.add_clip(name, made, profile, target, tags);
     PERFORM reel.announce('clip.ingested', clip.id, jsonb_build_object('clip', name));
     RETURN clip;
+END
+$$;
+COMMENT ON FUNCTION reel.ingest_from IS 'The work of reel.ingest and reel.ingest_upload.';
+
+CREATE FUNCTION reel.ingest(path text, name text DEFAULT NULL, profile text DEFAULT NULL,
+                            disk_array text DEFAULT NULL, tags text[] DEFAULT NULL)
+    RETURNS reel.clips LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM reel.require_server(listening => false), reel.require_value('path', path);
+    RETURN reel.ingest_from(path, false, name, profile, disk_array, tags);
 END
 $$;
 COMMENT ON FUNCTION reel.ingest IS

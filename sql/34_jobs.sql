@@ -122,8 +122,7 @@ DECLARE
 BEGIN
     PERFORM reel.require_server(listening => false), reel.require_value('path', path);
     name := reel.new_clip_name(name, path);
-    PERFORM reel.find_profile(profile) WHERE profile IS NOT NULL;
-    PERFORM reel.array_for_ingest(disk_array), reel.check_source_file(path);
+    PERFORM reel.check_ingest(profile, disk_array), reel.check_source_file(path);
 
     INSERT INTO reel.jobs (path, name, profile, disk_array, tags)
     VALUES (path, name, profile, disk_array, tags) RETURNING * INTO job;

@@ -54,28 +54,48 @@ CREATE FUNCTION reel.write_file(subject text, settings text[], cuts reel.stored_
 COMMENT ON FUNCTION reel.write_file IS
     'For reel.export: has the converter write cuts to a new file, and gives its size.';
 
+CREATE FUNCTION reel.write_download(subject text, settings text[], cuts reel.stored_cut[])
+    RETURNS bigint STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_write_download';
+COMMENT ON FUNCTION reel.write_download IS
+    'Has the converter write cuts to the transaction''s download, and gives its size.';
+
+CREATE FUNCTION reel.muxer_for(format text) RETURNS text IMMUTABLE LANGUAGE sql
+    RETURN CASE lower(format)
+        WHEN 'mp4' THEN 'mp4' WHEN 'mkv' THEN 'matroska' WHEN 'ts' THEN 'mpegts' END;
+COMMENT ON FUNCTION reel.muxer_for IS 'FFmpeg''s name for a format that can be exported, or NULL.';
+
+CREATE FUNCTION reel.export_to(path text, source reel.clips, muxer text) RETURNS bigint
+    LANGUAGE plpgsql AS $$
+DECLARE
+    settings text[] :=
+        ARRAY['export=' || muxer, 'title=' || left(coalesce(source.title, source.name), 1000)];
+    cut reel.stored_cut := reel.cut_of_original(source.id);
+    size bigint;
+BEGIN
+    PERFORM reel.require_on_disks(source.id, cut.placement),
+            reel.begin_task('export', source.name, NULL);
+    size := CASE WHEN path IS NULL THEN reel.write_download(source.name, settings, ARRAY[cut])
+                 ELSE reel.write_file(source.name, settings, ARRAY[cut], path) END;
+    PERFORM reel.end_task();
+    RETURN size;
+END
+$$;
+COMMENT ON FUNCTION reel.export_to IS
+    'The work of reel.export and, with no path, of reel.begin_download.';
+
 CREATE FUNCTION reel.export(clip text, path text) RETURNS bigint LANGUAGE plpgsql AS $$
 DECLARE
-    container text := CASE lower(substring(path FROM '\.([^./]*)$'))
-        WHEN 'mp4' THEN 'mp4' WHEN 'mkv' THEN 'matroska' WHEN 'ts' THEN 'mpegts' END;
+    muxer text := reel.muxer_for(substring(path FROM '\.([^./]*)$'));
     source reel.clips;
-    size bigint;
 BEGIN
     PERFORM reel.require_server(listening => false), reel.require_value('path', path);
     source := reel.find_clip(clip);
-    IF container IS NULL THEN
+    IF muxer IS NULL THEN
         RAISE invalid_parameter_value USING
             MESSAGE = format('cannot tell which container "%s" is to be', path),
             HINT = 'End its name with .mp4, .mkv or .ts.';
     END IF;
-
-    PERFORM reel.require_on_disks(source.id, (reel.cut_of_original(source.id)).placement),
-            reel.begin_task('export', clip, NULL);
-    size := reel.write_file(
-        clip, ARRAY['export=' || container, 'title=' || left(coalesce(source.title, clip), 1000)],
-        ARRAY[reel.cut_of_original(source.id)], path);
-    PERFORM reel.end_task();
-    RETURN size;
+    RETURN reel.export_to(path, source, muxer);
 END
 $$;
 COMMENT ON FUNCTION reel.export IS

@@ -96,6 +96,7 @@ CALL reel.grant_functions('reel_scheduler', '{
     schedule, sign, revoke_addresses, share,
     ingest, queue_ingest, cancel_job, retry_job, make_rendition, resolve_parts, save_presentation,
     export, retime, discard_retimed,
+    begin_upload, upload, ingest_upload, begin_download, download,
     record, stop_recording, cancel_recording, retry_recording,
     archive, archive_file, fetch_file, stage, evict, cancel_recall,
     pack_clips, build_tree, plan_programs, disks_needed, disk_needs, plan_disk, most_streams,

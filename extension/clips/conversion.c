@@ -14,11 +14,13 @@
 #include "storage/ipc.h"
 #include "storage/latch.h"
 #include "utils/builtins.h"
+#include "utils/guc.h"
 #include "utils/timestamp.h"
 #include "utils/wait_event.h"
 
 #include "bgworker/progress.h"
 #include "extension/clips/conversion.h"
+#include "extension/clips/spool.h"
 #include "storage/clock.h"
 #include "storage/media/converter.h"
 
@@ -263,4 +265,19 @@ bool conversion_run(Conversion *conversion, int64 most_bytes)
         return false;
     check_exit(&run, setup.arguments[0]);
     return true;
+}
+
+bool conversion_run_into(Conversion *conversion, File stream, int64 room)
+{
+    int64 temp_limit = temp_file_limit < 0 ? PG_INT64_MAX : temp_file_limit * INT64_C(1024);
+
+    conversion->files.stream_fd = temporary_descriptor(stream);
+    if (conversion_run(conversion, Min(Max(room, 0), temp_limit)))
+        return true;
+    if (temp_limit < room)
+        ereport(ERROR, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
+                errmsg("converting \"%s\" exceeds temp_file_limit (%dkB)", conversion->subject,
+                       temp_file_limit),
+                errhint("Raise it to the size of the clip."));
+    return false;
 }

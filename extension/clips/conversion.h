@@ -31,4 +31,7 @@ void conversion_remark(Conversion *conversion, bool is_warning, const char *rema
 /* Raises an error if it fails, and is false if an output would be larger than most_bytes. */
 bool conversion_run(Conversion *conversion, int64 most_bytes);
 
+/* The same with a temporary file for the stream. One over temp_file_limit is an error. */
+bool conversion_run_into(Conversion *conversion, File stream, int64 room);
+
 #endif

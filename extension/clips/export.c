@@ -1,4 +1,4 @@
-/* reel.write_file: a rendition as a file on the server. */
+/* A rendition as a file: on the server, or for the client to download. */
 #include "postgres.h"
 
 #include <sys/stat.h>
@@ -9,6 +9,7 @@
 #include "utils/builtins.h"
 
 #include "extension/arguments.h"
+#include "extension/clips/client_files.h"
 #include "extension/clips/conversion.h"
 #include "extension/clips/server_files.h"
 #include "extension/clips/spool.h"
@@ -19,6 +20,7 @@
 #define EXPORT_MODE (S_IRUSR | S_IWUSR | S_IRGRP | S_IROTH)
 
 PG_FUNCTION_INFO_V1(reel_write_file);
+PG_FUNCTION_INFO_V1(reel_write_download);
 
 static void remove_file(int code, Datum path)
 {
@@ -59,4 +61,21 @@ Datum reel_write_file(PG_FUNCTION_ARGS)
     }
     PG_END_ENSURE_ERROR_CLEANUP(remove_file, CStringGetDatum(path));
     PG_RETURN_INT64(size);
+}
+
+Datum reel_write_download(PG_FUNCTION_ARGS)
+{
+    Conversion conversion =
+        conversion_of(text_to_cstring(PG_GETARG_TEXT_PP(0)), PG_GETARG_ARRAYTYPE_P(1));
+    File source, download;
+
+    require_streamer();
+    source = stored_cuts_read(PG_GETARG_ARRAYTYPE_P(2));
+    download = download_create();
+    conversion.files.source_fd = temporary_descriptor(source);
+    if (!conversion_run_into(&conversion, download, PG_INT64_MAX))
+        ereport(ERROR, errcode(ERRCODE_DISK_FULL),
+                errmsg("\"%s\" would be a larger file than the system allows", conversion.subject));
+    FileClose(source);
+    PG_RETURN_INT64(download_offer());
 }

@@ -2,11 +2,11 @@
 #include "postgres.h"
 
 #include "utils/builtins.h"
-#include "utils/guc.h"
 
 #include "bgworker/progress.h"
 #include "extension/arguments.h"
 #include "extension/clips/captures.h"
+#include "extension/clips/client_files.h"
 #include "extension/clips/conversion.h"
 #include "extension/clips/server_files.h"
 #include "extension/clips/spool.h"
@@ -19,6 +19,7 @@
 #define LARGEST_VALUE_BYTES (INT64_C(256) * 1024 * 1024)
 
 PG_FUNCTION_INFO_V1(reel_convert_file);
+PG_FUNCTION_INFO_V1(reel_convert_upload);
 PG_FUNCTION_INFO_V1(reel_convert_cuts);
 PG_FUNCTION_INFO_V1(reel_convert_capture);
 PG_FUNCTION_INFO_V1(reel_convert_nothing);
@@ -37,17 +38,9 @@ static bytea *read_and_close(File file)
 /* Gives the index, or NULL if the rendition would be larger than the room for it. */
 static bytea *convert(Conversion *conversion, File stream, File index, int64 room)
 {
-    int64 temp_limit = temp_file_limit < 0 ? PG_INT64_MAX : temp_file_limit * INT64_C(1024);
-
-    conversion->files.stream_fd = temporary_descriptor(stream);
     conversion->files.index_fd = temporary_descriptor(index);
-    if (conversion_run(conversion, Min(Max(room, 0), temp_limit)))
+    if (conversion_run_into(conversion, stream, room))
         return read_and_close(index);
-    if (temp_limit < room)
-        ereport(ERROR, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
-                errmsg("converting \"%s\" exceeds temp_file_limit (%dkB)", conversion->subject,
-                       temp_file_limit),
-                errhint("Raise it to the size of the clip."));
     FileClose(index);
     return NULL;
 }
@@ -92,6 +85,21 @@ Datum reel_convert_file(PG_FUNCTION_ARGS)
     conversion.files.source_fd = source_file_open(conversion.subject);
     index = convert(&conversion, spool_create(), OpenTemporaryFile(false), PG_GETARG_INT64(2));
     CloseTransientFile(conversion.files.source_fd);
+    return describe(fcinfo, &conversion, index);
+}
+
+Datum reel_convert_upload(PG_FUNCTION_ARGS)
+{
+    Conversion conversion = conversion_from(fcinfo);
+    File source = upload_file();
+    File stream = spool_create();
+    File index_file = OpenTemporaryFile(false);
+    bytea *index;
+
+    conversion.of_users_file = true;
+    conversion.files.source_fd = temporary_descriptor(source);
+    index = convert(&conversion, stream, index_file, PG_GETARG_INT64(2));
+    upload_close();
     return describe(fcinfo, &conversion, index);
 }
 

@@ -1,53 +1,60 @@
 #include "postgres.h"
 
-#include "utils/resowner.h"
 #include "utils/wait_event.h"
 
 #include "extension/clips/spool.h"
 
-#define NO_SPOOL (-1)
-
-static File spool = NO_SPOOL;
-static ResourceOwner spool_owner;
+static KeptFile spool;
 
 static void on_release(ResourceReleasePhase phase, bool commit, bool top_level, void *argument)
 {
-    if (phase == RESOURCE_RELEASE_BEFORE_LOCKS && CurrentResourceOwner == spool_owner)
-        spool_close();
+    KeptFile *kept = argument;
+
+    if (phase == RESOURCE_RELEASE_BEFORE_LOCKS && CurrentResourceOwner == kept->owner)
+        kept_file_close(kept);
+}
+
+File kept_file_create(KeptFile *kept, ResourceOwner owner)
+{
+    ResourceOwner before = CurrentResourceOwner;
+
+    if (!kept->is_registered)
+        RegisterResourceReleaseCallback(on_release, kept);
+    kept->is_registered = true;
+
+    kept_file_close(kept);
+    CurrentResourceOwner = owner;
+    kept->file = OpenTemporaryFile(false);
+    CurrentResourceOwner = before;
+    kept->owner = owner;
+    return kept->file;
+}
+
+void kept_file_close(KeptFile *kept)
+{
+    if (kept->owner == NULL)
+        return;
+    kept->owner = NULL;
+    FileClose(kept->file);
 }
 
 File spool_create(void)
 {
-    static bool registered;
-    ResourceOwner before = CurrentResourceOwner;
-
-    if (!registered)
-        RegisterResourceReleaseCallback(on_release, NULL);
-    registered = true;
-
-    spool_close();
-    CurrentResourceOwner = spool_owner = CurTransactionResourceOwner;
-    spool = OpenTemporaryFile(false);
-    CurrentResourceOwner = before;
-    return spool;
+    return kept_file_create(&spool, CurTransactionResourceOwner);
 }
 
 void spool_close(void)
 {
-    File file = spool;
-
-    spool = NO_SPOOL;
-    if (file != NO_SPOOL)
-        FileClose(file);
+    kept_file_close(&spool);
 }
 
 void spool_read(int64 offset, char *bytes, int64 size)
 {
-    if (spool == NO_SPOOL)
+    if (spool.owner == NULL)
         ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
                 errmsg("this transaction has no rendition to place"),
                 errhint("Use reel.ingest()."));
-    temporary_read(spool, offset, bytes, size);
+    temporary_read(spool.file, offset, bytes, size);
 }
 
 void temporary_read(File file, int64 offset, char *bytes, int64 size)

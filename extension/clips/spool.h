@@ -8,6 +8,7 @@
 #define REEL_SPOOL_H
 
 #include "storage/fd.h"
+#include "utils/resowner.h"
 
 /* An empty one, in place of any other. */
 File spool_create(void);
@@ -16,6 +17,18 @@ void spool_close(void);
 
 /* Raises an error if there is no spool, or it fails. */
 void spool_read(int64 offset, char *bytes, int64 size);
+
+/* A temporary file that outlives its statement. Give it static storage. */
+typedef struct KeptFile
+{
+    File file;
+    ResourceOwner owner; /* NULL while there is no file */
+    bool is_registered;
+} KeptFile;
+
+/* An empty file, in place of any other, that is closed when its owner is released. */
+File kept_file_create(KeptFile *kept, ResourceOwner owner);
+void kept_file_close(KeptFile *kept);
 
 /* For the spool or any other temporary file. Each does it all or raises an error. */
 void temporary_read(File file, int64 offset, char *bytes, int64 size);
