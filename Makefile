@@ -7,6 +7,10 @@ CONVERTER = pg_reel_convert
 CONVERTER_SOURCES = $(wildcard storage/media/convert/*.c)
 CONVERTER_LIBRARIES = libavformat libavcodec libavfilter libavutil libxxhash
 
+CLIENT = client/reel
+CLIENT_OBJS = $(patsubst %.c,%.o,$(wildcard client/*.c))
+CLIENT_CPPFLAGS = -DREEL_VERSION=\"$(shell sed -n "s/^default_version = '\(.*\)'/\1/p" pg_reel.control)\"
+
 # These need no PostgreSQL header, so unit tests link them as they are.
 PLAIN_SOURCES = $(wildcard extension/scheduling/*.c storage/*.c storage/disk/*.c storage/media/*.c \
 	storage/jukebox/*.c bgworker/sharing/*.c)
@@ -19,7 +23,7 @@ PG_CPPFLAGS = -I$(includedir)
 PG_CFLAGS = -std=gnu11 -pthread -Wextra -Wno-unused-parameter -Wno-sign-compare \
 	-Wno-declaration-after-statement $(if $(WERROR),-Werror)
 SHLIB_LINK = $(shell pkg-config --libs $(SERVER_LIBRARIES)) -lhttp_parser -pthread -lm
-EXTRA_CLEAN = $(CONVERTER) $(CONVERTER_SOURCES:.c=.o) .build
+EXTRA_CLEAN = $(CONVERTER) $(CONVERTER_SOURCES:.c=.o) $(CLIENT) $(CLIENT_OBJS) .build
 
 # Nothing here gains from being inlined into queries.
 override with_llvm = no
@@ -53,5 +57,23 @@ install-converter: $(CONVERTER) installdirs
 
 uninstall-converter:
 	rm -f '$(DESTDIR)$(pkglibdir)/$(CONVERTER)'
+
+all: $(CLIENT)
+install: install-client
+uninstall: uninstall-client
+
+$(CLIENT_OBJS): $(wildcard client/*.h) pg_reel.control
+$(CLIENT_OBJS): override CPPFLAGS += $(CLIENT_CPPFLAGS)
+
+$(CLIENT): $(CLIENT_OBJS)
+	$(CC) $(CFLAGS) $^ $(LDFLAGS) -L$(pkglibdir) -lpgfeutils $(libpq_pgport) -lxxhash -lm -o $@
+
+.PHONY: install-client uninstall-client
+install-client: $(CLIENT)
+	$(MKDIR_P) '$(DESTDIR)$(bindir)'
+	$(INSTALL_PROGRAM) $(CLIENT) '$(DESTDIR)$(bindir)/'
+
+uninstall-client:
+	rm -f '$(DESTDIR)$(bindir)/$(notdir $(CLIENT))'
 
 include tests/tools/harness.mk

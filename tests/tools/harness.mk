@@ -18,7 +18,7 @@ run:
 SCRIPT = MAKE='$(MAKE)' PG_CONFIG='$(PG_CONFIG)' exec perl -I tests/tools
 
 test-installed: export TIDY_FLAGS = -std=gnu11 -D_GNU_SOURCE -I. -isystem $(includedir_server) \
-	-isystem $(includedir)
+	-isystem $(includedir) -isystem $(includedir_internal) -DREEL_VERSION="0"
 test-installed:
 	@$(SCRIPT) tests/tools/test.pl $(ONLY)
 

@@ -111,6 +111,7 @@ sub command ($self, $name, $script, @arguments)
         "PG_TEST_PORT_DIR=$root/tmp/ports",
         "TEMP_CONFIG=$root/staged.conf",
         "REEL_LIBDIR=$root/install" . pg_config('pkglibdir'),
+        "REEL_BINDIR=$root/install" . pg_config('bindir'),
         'perl',
         $script,
         @arguments
