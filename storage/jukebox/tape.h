@@ -1,5 +1,5 @@
 /*
- * The format of a medium, tape or not. docs/drivers.md gives its bytes.
+ * The format of a medium, tape or not. docs/formats.md gives its bytes.
  *
  * File 0 is the label. Every other file is some data followed by its description, from which a
  * catalog can be rebuilt. Each block says whose it is and where it belongs, and has a checksum, so

@@ -1,6 +1,6 @@
 # The targets that test, measure and try out the product. See docs/testing.md.
 
-.PHONY: deps test bench fuzz run format tools node-modules
+.PHONY: deps test bench fuzz run format reference tools node-modules
 .PHONY: test-installed bench-installed fuzz-installed run-installed
 
 deps:
@@ -33,6 +33,13 @@ run-installed:
 
 format: node-modules
 	@$(SCRIPT) -MReel::Lint -e 'Reel::Lint::format_sources()'
+
+# The test leaves the pages that it expects among its logs, and fails until they are in place.
+reference: MADE = .build/log/tests/system/manual.pl
+reference:
+	@rm -rf $(MADE)
+	@$(MAKE) -s test ONLY=tests/system/manual.pl >/dev/null 2>&1 || true
+	cp $(MADE)/*.md docs/reference/
 
 # An object from a plain "make" may have had warnings, so a strict build compiles it again.
 %.o: %.c

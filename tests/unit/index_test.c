@@ -1,5 +1,5 @@
 /*
- * The index reader, on an index that is spelled out here byte by byte as docs/media.md gives it.
+ * The index reader, on an index that is spelled out here byte by byte as in docs/formats.md.
  */
 #include <setjmp.h>
 #include <stdarg.h>

@@ -1,4 +1,4 @@
-# Judges a rendition by ISO/IEC 13818-1 and docs/media.md, with none of the product's code.
+# Judges a rendition by ISO/IEC 13818-1 and docs/formats.md, with none of the product's code.
 package Reel::Rendition;
 
 use v5.36;
