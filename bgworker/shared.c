@@ -19,6 +19,8 @@
 #include "bgworker/slots.h"
 #include "storage/clock.h"
 
+#define MOST_SUSPICIONS 64
+
 typedef struct Shared
 {
     pg_atomic_uint64 commit_count;
@@ -28,6 +30,8 @@ typedef struct Shared
     Latch *latches[WORKER_COUNT];
     StreamerState streamer;
     dsm_handle offered_links[WORKER_COUNT];
+    Suspicion suspicions[MOST_SUSPICIONS];
+    int suspicion_count;
 } Shared;
 
 Settings settings;
@@ -184,6 +188,27 @@ StreamerState shared_streamer_state(void)
     state = shared->streamer;
     SpinLockRelease(&shared->mutex);
     return state;
+}
+
+void shared_add_suspicion(Suspicion suspicion)
+{
+    SpinLockAcquire(&shared->mutex);
+    if (shared->suspicion_count < MOST_SUSPICIONS)
+        shared->suspicions[shared->suspicion_count++] = suspicion;
+    SpinLockRelease(&shared->mutex);
+    wake_worker(WORKER_CONDUCTOR);
+}
+
+bool shared_take_suspicion(Suspicion *suspicion)
+{
+    bool found;
+
+    SpinLockAcquire(&shared->mutex);
+    found = shared->suspicion_count > 0;
+    if (found)
+        *suspicion = shared->suspicions[--shared->suspicion_count];
+    SpinLockRelease(&shared->mutex);
+    return found;
 }
 
 static dsm_handle exchange_link(Worker worker, dsm_handle handle)

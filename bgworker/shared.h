@@ -33,6 +33,13 @@ typedef enum DatabaseState
     DATABASE_MISSING, /* and the log says so */
 } DatabaseState;
 
+/* A unit that could not be read as it was written. */
+typedef struct Suspicion
+{
+    int64 placement;
+    int32 unit;
+} Suspicion;
+
 /* For the postmaster: asks for all of the extension's shared memory. */
 void shared_install(void);
 
@@ -63,6 +70,13 @@ uint64 shared_commit_count(void);
 
 void shared_set_streamer_state(const char *listen_error);
 StreamerState shared_streamer_state(void);
+
+/*
+ * A statement that meets damage fails, so no row of its own can tell of it. The conductor takes
+ * these instead. In a flood some are lost, and are found by the next read.
+ */
+void shared_add_suspicion(Suspicion suspicion);
+bool shared_take_suspicion(Suspicion *suspicion);
 
 /* Each link that a worker offers is taken once. DSM_HANDLE_INVALID means none. */
 void shared_offer_link(Worker worker, dsm_handle handle);

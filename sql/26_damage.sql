@@ -81,7 +81,7 @@ CREATE FUNCTION reel.record_bad_read(placement bigint, unit int) RETURNS void LA
     SELECT $1, $2 WHERE NOT EXISTS (SELECT FROM reel.bad_units AS b
                                     WHERE (b.placement, b.unit) = ($1, $2))
 $$;
-COMMENT ON FUNCTION reel.record_bad_read IS 'For the conductor: a stream could not read a unit.';
+COMMENT ON FUNCTION reel.record_bad_read IS 'For the conductor: a unit could not be read.';
 
 CREATE FUNCTION reel.record_failure(volume bigint, problem text) RETURNS boolean
     LANGUAGE plpgsql AS $$

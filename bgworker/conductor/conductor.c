@@ -43,13 +43,21 @@ static void drop_link(void)
     streamer_link = NULL;
 }
 
+static void keep_report(const Report *report)
+{
+    reports = lappend(reports, memcpy(palloc(sizeof(Report)), report, sizeof(Report)));
+}
+
 static void receive_reports(void)
 {
     Message message;
     shm_mq_result result;
+    Suspicion suspicion;
 
+    while (shared_take_suspicion(&suspicion))
+        keep_report(&(Report){.placement = suspicion.placement, .unit = suspicion.unit});
     while ((result = link_receive(streamer_link, &message)) == SHM_MQ_SUCCESS)
-        reports = lappend(reports, memcpy(palloc(sizeof(Report)), message.body, sizeof(Report)));
+        keep_report(message.body);
     if (result == SHM_MQ_DETACHED)
         drop_link();
 }

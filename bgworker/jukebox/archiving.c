@@ -11,6 +11,7 @@
 #include "bgworker/link.h"
 #include "bgworker/placement.h"
 #include "bgworker/query.h"
+#include "bgworker/shared.h"
 #include "bgworker/transfer.h"
 
 #define MOST_READS 4
@@ -40,6 +41,12 @@ static int64 fail(Archiving *archiving, const char *what, const char *why)
 {
     snprintf(archiving->error, sizeof(archiving->error), "could not read %s: %s", what, why);
     return -1;
+}
+
+static void fail_for_unit(Archiving *archiving, const char *what, const char *why)
+{
+    shared_add_suspicion((Suspicion){archiving->placement->id, archiving->unit});
+    (void)fail(archiving, what, why);
 }
 
 Archiving *archiving_open(int64 copy)
@@ -84,7 +91,7 @@ static void collect_read(Archiving *archiving, Read *read)
     if (read->slot == NULL || !slot_is_done(read->slot, &error))
         return;
     if (error != 0)
-        (void)fail(archiving, "a volume", volume_strerror(error));
+        fail_for_unit(archiving, "a volume", volume_strerror(error));
     memcpy(archiving->bytes + read->unit_offset, slot_bytes(read->slot), read->size);
     archiving->arrived += read->size;
     slot_give_back(read->slot);
@@ -134,7 +141,7 @@ static bool fetch_unit(Archiving *archiving, int32 number)
     }
     if (archiving->arrived == padded && archiving->error[0] == '\0' &&
         XXH3_64bits(archiving->bytes, map->units[number].size) != map->units[number].checksum)
-        (void)fail(archiving, "a unit", "its checksum is wrong");
+        fail_for_unit(archiving, "a unit", "its checksum is wrong");
     return archiving->arrived == padded;
 }
 

@@ -4,6 +4,8 @@
 
 #include "bgworker/progress.h"
 #include "bgworker/query.h"
+#include "bgworker/shared.h"
+#include "bgworker/transfer.h"
 #include "extension/clips/reading.h"
 #include "extension/clips/spool.h"
 #include "extension/server.h"
@@ -20,15 +22,17 @@ Placement *placement_load(int64 id)
 
 static char *read_unit(const Placement *placement, int32 number)
 {
-    char *bytes = unit_read(placement, number);
+    UnitRead read = unit_try_read(placement, number);
 
-    if (!unit_is_intact(placement, number, bytes))
-        ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
-                errmsg("unit %d of placement %lld fails its checksum", number,
-                       (long long)placement->id),
-                errhint("Run reel.check(), which has it repaired if a jukebox has a copy. "
-                        "Otherwise delete the clip and ingest it again."));
-    return bytes;
+    if (read.error == 0 && unit_is_intact(placement, number, read.bytes))
+        return read.bytes;
+    shared_add_suspicion((Suspicion){placement->id, number});
+    transfer_require(read.volume, "read", read.error);
+    ereport(
+        ERROR, errcode(ERRCODE_DATA_CORRUPTED),
+        errmsg("unit %d of placement %lld fails its checksum", number, (long long)placement->id),
+        errhint("It is repaired if a jukebox has a copy; see reel.damage. "
+                "Otherwise delete the clip and ingest it again."));
 }
 
 void placement_read(const Placement *placement, int64 start, int64 end, File file)

@@ -58,6 +58,21 @@ subtest 'a damaged unit' => sub {
     $db->do('DELETE FROM reel.programs');
 };
 
+subtest 'damage that no stream has met' => sub {
+    ingest($db, $file, $_) for qw(exported archived);
+    damage($db, $_, 1) for qw(exported archived);
+    $db->do(q{SELECT reel.archive('archived')});
+    fails_with(
+        $db, 'fails an export',
+        'XX001', qr/checksum/,
+        q{SELECT reel.export('exported', ?)},
+        new_folder() . '/clip.ts'
+    );
+    ok(await_event('clip.damaged', $_), "is announced when the clip is $_")
+        for qw(exported archived);
+    $db->do(q{DELETE FROM reel.clips WHERE name IN ('exported', 'archived')});
+};
+
 subtest 'a dead disk' => sub {
     my $dead = disk_of('saved');
 
