@@ -93,6 +93,7 @@ BEGIN
     IF FOUND THEN
         PERFORM reel.announce_disk(CASE WHEN $2 IS NULL THEN 'recovered' ELSE 'failed' END, changed,
                                    $2);
+        PERFORM reel.order_spot_checks($1) WHERE $2 IS NULL;
     END IF;
     RETURN true;
 EXCEPTION WHEN lock_not_available THEN

@@ -362,6 +362,9 @@ BEGIN
     IF reel.do_next_repair() THEN
         RETURN true;
     ELSIF cardinality(due) = 0 THEN
+        IF reel.make_next_spot_check() THEN
+            RETURN true;
+        END IF;
         PERFORM reel.tend_airings(), reel.tend_drains();
         RETURN false;
     END IF;

@@ -38,6 +38,13 @@ static void prune_if_due(Oid extension)
         pruned_us = now_us;
 }
 
+/* Nothing tells a restart from the start of a backup, or what was done to the volumes meanwhile. */
+static void order_spot_checks(Oid extension)
+{
+    if (OidIsValid(extension))
+        (void)query_with("SELECT reel.order_spot_checks()", NULL, 0);
+}
+
 static void do_one_chore(Oid extension)
 {
     more_to_do =
@@ -48,6 +55,8 @@ void reel_mover_main(Datum argument)
 {
     worker_connect(WORKER_MOVER);
     mirror_until_promoted();
+    while (!worker_transact(order_spot_checks))
+        worker_pause(LEAST_PAUSE_MS);
     for (;;)
     {
         uint64 commits_seen = shared_commit_count();

@@ -15,6 +15,7 @@
 
 PG_FUNCTION_INFO_V1(reel_check_label);
 PG_FUNCTION_INFO_V1(reel_read_back);
+PG_FUNCTION_INFO_V1(reel_leading_units);
 PG_FUNCTION_INFO_V1(reel_rewrite_unit);
 
 Datum reel_check_label(PG_FUNCTION_ARGS)
@@ -102,6 +103,40 @@ Datum reel_read_back(PG_FUNCTION_ARGS)
         check_unit(placement, units != NULL ? DatumGetInt32(units[i]) : i, fcinfo);
     SPI_finish();
     PG_RETURN_VOID();
+}
+
+static bool begins_an_extent(const Placement *placement, int32 unit)
+{
+    const UnitMap *map = &placement->map;
+
+    for (int32 i = 0; i < map->geometry.cluster_size; i++)
+    {
+        Piece piece = piece_of(placement, unit, i);
+
+        for (const Extent *extent = map->extents; extent < map->extents + map->extent_count;
+             extent++)
+            if (extent->strip == piece.strip && extent->start == piece.start)
+                return true;
+    }
+    return false;
+}
+
+Datum reel_leading_units(PG_FUNCTION_ARGS)
+{
+    ArrayBuildState *units = initArrayResult(INT4OID, CurrentMemoryContext, false);
+    Placement *placement;
+
+    require_streamer();
+    SPI_connect();
+    placement = placement_load(PG_GETARG_INT64(0));
+    for (int32 unit = 0; unit < placement->map.geometry.unit_count; unit++)
+    {
+        CHECK_FOR_INTERRUPTS();
+        if (begins_an_extent(placement, unit))
+            accumArrayResult(units, Int32GetDatum(unit), false, INT4OID, CurrentMemoryContext);
+    }
+    SPI_finish();
+    PG_RETURN_DATUM(makeArrayResult(units, CurrentMemoryContext));
 }
 
 /* The two placements may be cut into different units. */

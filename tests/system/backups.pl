@@ -83,14 +83,28 @@ unlike(
 $follower->stop;
 
 my $older = new_copy($node);
+my $dump = new_folder() . '/dump';
+system_or_bail('pg_dump', '-f', $dump, $node->connstr('postgres'));
 $db->do(q{DELETE FROM reel.clips WHERE name = 'testsrc'});
 ingest($db, make_small_clip(seconds => 1, video => 'smptebars=size=96x54:rate=25'), 'newer');
 $node->stop;
 $copy = started($older);
-my $stale = request($copy, 'testsrc');
-is(watch($stale->{url})->take->body =~ tr/\x47//, 0, 'older tables send nothing of a newer clip');
+
+sub found_damaged ()
+{
+    wait_for($copy, 'SELECT count(*) FROM reel.events WHERE event = ?', 'clip.damaged');
+    wait_for($copy, 'SELECT count(*) = 0 FROM reel.spot_checks');
+    return "@{ rows_of($copy, 'SELECT clip FROM reel.damage') }";
+}
+
+is(found_damaged(), 'testsrc', 'older tables are found out at the start');
+my $stale = $copy->selectrow_hashref(q{SELECT * FROM reel.request(ARRAY[reel.cut('testsrc')])});
+is(watch($stale->{url})->take->body =~ tr/\x47//, 0, 'they send nothing of a newer clip');
 like(outcome_of($copy, $stale), qr/^failed: .*checksum/, 'which has taken the place of theirs');
 ok(plays($copy, 'testsrc2'), 'and their other clips play');
+
+$older->safe_psql(postgres => "DROP EXTENSION pg_reel; DROP SCHEMA reel; \\i $dump");
+is(found_damaged(), 'testsrc', 'an older dump is found out without a restart');
 
 is((error_of($copy, sub { $copy->do(q{ALTER SYSTEM SET reel.volume_map = 'a=/b'}) }))[0],
     '22023', 'a map needs absolute paths');

@@ -106,7 +106,10 @@ $db->do('BEGIN ISOLATION LEVEL REPEATABLE READ');
 fails_with($db, 'it needs fresh rows', '0A000', qr/READ COMMITTED/, 'SELECT reel.check()');
 $db->do('ROLLBACK');
 
+ingest($db, $file, 'changed', 'other');
+my $start = value_of($db, 'SELECT 4096 + start_byte FROM reel.extents ORDER BY placement DESC');
 $node->stop;
+overwrite($volume{other}, $start, 'new!');
 rename $volume{other}, "$volume{other}.away" or die $!;
 $node->start;
 $db = connect_to($node);
@@ -131,5 +134,6 @@ fails_with(
 rename "$volume{other}.away", $volume{other} or die $!;
 wait_for($db, q{SELECT problem IS NULL FROM reel.volumes WHERE disk_array = 'other'});
 ok(watch(request($db, 'elsewhere')->{url})->take->body eq $bytes, 'it plays again once it is back');
+is(wait_for($db, 'SELECT clip FROM reel.damage'), 'changed', 'and what has changed on it is found');
 
 done_testing();
