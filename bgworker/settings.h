@@ -10,6 +10,7 @@ typedef struct Settings
     char *public_url;
     char *console_token;
     int max_connections;
+    int max_connections_per_address;
     int client_timeout_seconds;
     int history_seconds;
     int buffer_pool_kb;

@@ -71,6 +71,11 @@ static void define_settings(void)
     DefineCustomIntVariable("reel.max_connections", "The HTTP connections that may be open.", NULL,
                             &settings.max_connections, 20000, 1, 1000000, PGC_SIGHUP, 0, NULL, NULL,
                             NULL);
+    DefineCustomIntVariable("reel.max_connections_per_address",
+                            "The HTTP connections that one network address may have open.",
+                            "Zero is no limit, which suits a server behind a proxy.",
+                            &settings.max_connections_per_address, 0, 0, 1000000, PGC_SIGHUP, 0,
+                            NULL, NULL, NULL);
     DefineCustomIntVariable("reel.client_timeout", "How long a connection may take over a request.",
                             NULL, &settings.client_timeout_seconds, 30, 1, 3600, PGC_SIGHUP,
                             GUC_UNIT_S, NULL, NULL, NULL);

@@ -1,5 +1,6 @@
 /*
- * The limits on HTTP connections: how many, how much each may send ahead, and for how long.
+ * The limits on HTTP connections: how many, in all and from one address, how much each may send
+ * ahead, and for how long.
  *
  * libevent's own timeout begins anew with every byte. So a connection has reel.client_timeout in
  * all to take its last reply and make its next request, unless the server is holding it.

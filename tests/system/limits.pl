@@ -73,6 +73,18 @@ subtest 'connections' => sub {
     configure('reel.max_connections', 100);
 };
 
+subtest 'connections from one address' => sub {
+    my @viewers = map { watch($url, '127.0.0.4')->take(1000) } 1 .. 2;
+
+    configure('reel.max_connections_per_address', 2);
+    is(status_of($url, '127.0.0.4'), 429, "one too many is refused, at try $_") for 1 .. 2;
+    is(status_of($url, '127.0.0.5'), 200, 'another address is served');
+    pop @viewers;
+    ok(wait_until('there is room', sub { status_of($url, '127.0.0.4') == 200 }),
+        'and so is that one, once it has closed a connection');
+    configure('reel.max_connections_per_address', 100);
+};
+
 sub latest_segment ()
 {
     my ($name) = watch($playlist, '127.0.0.2')->take->body =~ /(\S+\.ts)\n\z/;
