@@ -84,7 +84,7 @@ typedef struct Booking
     int64 memory;
     int64 peak_rate;
 
-    char token[TOKEN_LENGTH + 1]; /* of a request; or the key of a private program */
+    char token[TOKEN_LENGTH + 1]; /* of a request; or the key of what is private */
 
     /* For requests. One that is pending has no parts. */
     bool is_asap; /* it has no set time */

@@ -8,7 +8,8 @@ CREATE TABLE reel.channels (
     filler reel.part[],
     hls boolean NOT NULL DEFAULT true,
     destination text,
-    id bigserial UNIQUE
+    id bigserial UNIQUE,
+    private boolean NOT NULL DEFAULT false
 );
 COMMENT ON TABLE reel.channels IS
     'Streams that never end. One is on air from the commit of its row.';
@@ -19,6 +20,7 @@ COMMENT ON COLUMN reel.channels.hls IS
     'Whether it is served as HLS too. Without that, it books far less memory.';
 COMMENT ON COLUMN reel.channels.destination IS 'A udp:// or rtp:// address to send it to.';
 COMMENT ON COLUMN reel.channels.id IS 'What its addresses and events call it.';
+COMMENT ON COLUMN reel.channels.private IS 'Only an address from reel.sign opens it.';
 
 ALTER TABLE reel.bookings
     ADD FOREIGN KEY (channel) REFERENCES reel.channels (id) ON DELETE CASCADE;

@@ -18,7 +18,8 @@ FROM reel.programs AS g,
 WHERE NOT g.private
 UNION ALL
 SELECT format('c%s.reel', c.id), coalesce(reel.one_line(c.name), c.id::text), a.url
-FROM reel.channels AS c JOIN reel.channel_addresses AS a ON a.channel = c.name;
+FROM reel.channels AS c JOIN reel.channel_addresses AS a ON a.channel = c.name
+WHERE NOT c.private;
 COMMENT ON VIEW reel.guide_channels IS
     'Linear channels, and those of programs, on which overlapping showings take turns.';
 
@@ -55,7 +56,8 @@ LATERAL (
     FROM unnest(tstzmultirange(week) - (SELECT coalesce(range_agg(i.during), '{}')
                                         FROM reel.channel_items AS i WHERE i.channel = c.name))
         AS gap
-) AS e;
+) AS e
+WHERE NOT c.private;
 COMMENT ON VIEW reel.guide_items IS 'What the guide lists for linear channels.';
 
 CREATE FUNCTION reel.guide_time(instant timestamptz) RETURNS text IMMUTABLE STRICT LANGUAGE sql

@@ -70,7 +70,7 @@ BEGIN
            coalesce(b.first_round, s.origin), b.memory,
            coalesce(b.peak_rate, (SELECT f.peak_rate FROM reel.placement_facts AS f
                                   WHERE f.id = a.placement)),
-           coalesce(replace(q.token::text, '-', ''), y.key), b.rounds, b.cycle::bigint,
+           coalesce(replace(q.token::text, '-', ''), y.key, z.key), b.rounds, b.cycle::bigint,
            reel.microseconds(coalesce(q.starts_at, s.ready_at)),
            reel.microseconds(q.join_by), q.status = 'playing', q.late_units, b.paused,
            reel.microseconds(b.seek_to), b.seek_count,
@@ -90,6 +90,7 @@ BEGIN
     LEFT JOIN reel.airings AS a ON a.id = b.airing
     LEFT JOIN reel.program_keys AS y ON y.program = a.program
     LEFT JOIN reel.channels AS c ON c.id = b.channel
+    LEFT JOIN reel.channel_keys AS z ON z.channel = c.id
     LEFT JOIN LATERAL (SELECT * FROM reel.blanks WHERE profile = c.profile LIMIT 1) AS k ON true
     ORDER BY w.id;
 END

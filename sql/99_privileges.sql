@@ -84,7 +84,7 @@ GRANT INSERT (name, clip, period, tolerance, priority, first_date, last_date, we
       UPDATE (name, clip, period, tolerance, priority, first_date, last_date, weekdays, daily_start,
               daily_end, time_zone, hls, description, rating, private)
     ON reel.programs TO reel_scheduler;
-GRANT INSERT (name, profile, filler, hls), UPDATE (name, profile, filler, hls)
+GRANT INSERT (name, profile, filler, hls, private), UPDATE (name, profile, filler, hls, private)
     ON reel.channels TO reel_scheduler;
 GRANT INSERT (channel, starts_at, parts, looped, until, title, description, rating),
       UPDATE (channel, starts_at, parts, looped, until, title, description, rating)

@@ -41,7 +41,8 @@ static bool take_signature(const char **cursor, Address *address)
 {
     return take_number(cursor, &address->expires) && take_text(cursor, "/") &&
            take_token(cursor, address->signature.digits) &&
-           (strncmp(*cursor, "/programs/", 10) == 0 || strncmp(*cursor, "/showings/", 10) == 0);
+           (strncmp(*cursor, "/programs/", 10) == 0 || strncmp(*cursor, "/showings/", 10) == 0 ||
+            strncmp(*cursor, "/channels/", 10) == 0);
 }
 
 static bool take_subject(const char **cursor, Address *address)

@@ -8,7 +8,7 @@
  *     /programs/PROGRAM/CHANNEL.ts .m3u8
  *     /recordings/TOKEN.ts
  *
- * Those of a program and its showings may follow /signed/EXPIRES/SIGNATURE. Playlists and
+ * Those of a program, a showing or a channel may follow /signed/EXPIRES/SIGNATURE. Playlists and
  * redirections are relative, so they keep that.
  */
 #ifndef REEL_ADDRESS_H

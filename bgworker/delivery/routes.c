@@ -219,20 +219,25 @@ static Outcome route_program(struct evhttp_request *request, const Address *addr
     return OUTCOME_ANSWERED;
 }
 
+/* Empty if the address needs no signature. */
+static const char *signing_key(const Address *address)
+{
+    if (address->subject == ADDRESS_PROGRAM || address->subject == ADDRESS_SHOWING)
+        return showing_signing_key((ShowingKey){address->id, address->start_round});
+    return address->subject == ADDRESS_CHANNEL ? channel_signing_key(address->id) : "";
+}
+
 /* NULL if the address opens what it names. */
 static const char *reason_to_forbid(const Address *address)
 {
-    const char *key;
+    const char *key = signing_key(address);
     Signature expected;
 
-    if (address->subject != ADDRESS_PROGRAM && address->subject != ADDRESS_SHOWING)
-        return NULL;
-    key = showing_signing_key((ShowingKey){address->id, address->start_round});
     if (key[0] == '\0')
         return NULL;
     expected = signature_for(key, address->id, address->expires);
     if (!signatures_match(&expected, &address->signature))
-        return "This program is private, and the address has no valid signature.";
+        return "This is private, and the address has no valid signature.";
     return wall_clock_us() / USECS_PER_SEC >= address->expires ? "This address has expired." : NULL;
 }
 

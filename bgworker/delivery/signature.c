@@ -7,7 +7,7 @@
 
 #include "bgworker/delivery/signature.h"
 
-Signature signature_for(const char *key, int64 program, int64 expires)
+Signature signature_for(const char *key, int64 id, int64 expires)
 {
     Signature signature = {""};
     uint8 digest[PG_SHA256_DIGEST_LENGTH];
@@ -18,7 +18,7 @@ Signature signature_for(const char *key, int64 program, int64 expires)
     if (CurrentResourceOwner == NULL)
         CurrentResourceOwner = ResourceOwnerCreate(NULL, "signatures");
 
-    snprintf(message, sizeof(message), INT64_FORMAT "/" INT64_FORMAT, program, expires);
+    snprintf(message, sizeof(message), INT64_FORMAT "/" INT64_FORMAT, id, expires);
     hmac = pg_hmac_create(PG_SHA256);
     if (pg_hmac_init(hmac, (const uint8 *)key, strlen(key)) < 0 ||
         pg_hmac_update(hmac, (const uint8 *)message, strlen(message)) < 0 ||

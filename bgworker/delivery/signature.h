@@ -1,7 +1,7 @@
 /*
- * The signatures that open private programs: HMAC-SHA-256, cut to the length of a token.
+ * The signatures that open private programs and channels: HMAC-SHA-256, cut to a token's length.
  *
- * One covers a program and a time rather than a path, so it holds for the redirections and the
+ * One covers an id and a time rather than a path, so it holds for the redirections and the
  * segments that an address leads to.
  */
 #ifndef REEL_SIGNATURE_H
@@ -15,7 +15,7 @@ typedef struct Signature
 } Signature;
 
 /* `expires` is in seconds since the Unix epoch. */
-Signature signature_for(const char *key, int64 program, int64 expires);
+Signature signature_for(const char *key, int64 id, int64 expires);
 
 /* Takes as long wherever they differ. */
 bool signatures_match(const Signature *a, const Signature *b);

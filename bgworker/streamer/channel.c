@@ -70,6 +70,13 @@ bool channel_has_hls(const Channel *channel)
     return channel->booking.hls;
 }
 
+const char *channel_signing_key(int64 id)
+{
+    const Channel *channel = channels_find(id);
+
+    return channel != NULL ? channel->booking.token : "";
+}
+
 /* Bookings */
 
 void channels_withdraw(int64 id)

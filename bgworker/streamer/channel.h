@@ -28,4 +28,7 @@ Stream *channel_stream(const Channel *channel);
 
 bool channel_has_hls(const Channel *channel);
 
+/* Empty unless a channel of that id is private. */
+const char *channel_signing_key(int64 id);
+
 #endif

@@ -1,10 +1,12 @@
-# A private program opens only to a signed address, and only until that expires or is revoked.
+# A private program or channel opens only to a signed address, until that expires or is revoked.
 use v5.36;
 
 use Digest::SHA qw(hmac_sha256_hex);
 use HTTP::Tiny;
+use Reel::Channel qw(add_channel add_tiny_profile);
 use Reel::Server;
 use Reel::Test;
+use Reel::Viewer;
 use Test::More;
 
 my $node = start_node();
@@ -43,6 +45,9 @@ $editor->do(<<~'SQL');
     SELECT reel.schedule();
     SQL
 
+add_tiny_profile($db);
+add_channel($editor, 'hidden', undef, private => 1);
+
 my $url = address_of('secret');
 my $signed = sign($url);
 my $brief = sign($url, '3 s');
@@ -68,7 +73,7 @@ my %forbidden = (
 is($http->get($forbidden{$_})->{status}, 403, "403 for $_") for sort keys %forbidden;
 is(status_of("$base$_"), 404, "404 for $_" =~ s/$expires.$signature/E\/S/r)
     for '/signed', "/signed/$expires/$signature", "/signed/$expires/$signature/guide.xml";
-unlike($http->get("$base$_")->{content}, qr/secret|p$id\./, "$_ leaves it out")
+unlike($http->get("$base$_")->{content}, qr/secret|hidden|"c1\.|p$id\./, "$_ leaves it out")
     for qw(/guide.xml /channels.m3u);
 
 is($http->get(sign($_))->{headers}{'cache-control'}, 'no-store', 'no cache may keep what is signed')
@@ -88,20 +93,43 @@ $editor->do(q{UPDATE reel.programs SET private = NOT private WHERE name IN ('ope
 is(status_of(address_of('other')), 302, 'a program becomes public');
 is(status_of($open), 403, 'or private, without being scheduled again');
 
+subtest 'a channel' => sub {
+    my ($stream, $playlist) =
+        map { Reel::Channel::address_of($editor, 'hidden', $_) } qw(url hls_url);
+    my $opened = sign($stream);
+    my $viewer = watch($opened)->take(1000);
+    my ($segment) = $http->get(sign($playlist))->{content} =~ /(\S+\.ts)\n\z/;
+
+    is($viewer->status, 200, 'plays at a signed address');
+    is($http->get(sign($playlist) =~ s{[^/]+$}{$segment}r)->{status}, 200, 'also by HLS');
+    is(status_of($_), 403, 'and at no other')
+        for $stream, $playlist, "$base/channels/$segment", sign($url) =~ s/programs/channels/r;
+
+    $editor->do(q{SELECT reel.revoke_addresses(channel => 'hidden')});
+    is(status_of(sign($stream)), 200, 'it gets a new key');
+    is(status_of($opened), 403, 'in the place of the old one');
+    ok($viewer->take, 'whose viewer is dropped');
+    $editor->do('UPDATE reel.channels SET private = false');
+    is(status_of($stream), 200, 'it becomes public');
+    $editor->do('UPDATE reel.channels SET private = true');
+    ok(wait_until('it is refused', sub { status_of($stream) == 403 }), 'and private again');
+};
+
 fails_with($editor, $_->[0], $_->@[1, 2], "SELECT reel.$_->[3]")
     for ['a foreign address', '22023', qr/not an unsigned/, q{sign('/programs/1.ts')}],
     ['an address that is signed', '22023', qr/not an unsigned/, "sign('$signed')"],
     ['no time', '22023', qr/valid_for must lie/, "sign('$url', '0')"],
+    ['two names', '22023', qr/either a program or/, q{revoke_addresses('secret', 'hidden')}],
     ['a public program', '42704', qr/no private program/, q{revoke_addresses('other')}];
 
 $node->safe_psql(postgres => 'CREATE DATABASE restored');
 $node->command_ok(['pg_dump', '-f', (my $dump = new_folder() . '/dump'), 'postgres'], 'a dump');
 $node->safe_psql(restored => "\\i $dump");
 is(
-    $node->safe_psql(restored => 'TABLE reel.program_keys ORDER BY 1'),
-    $node->safe_psql(postgres => 'TABLE reel.program_keys ORDER BY 1'),
-    'is restored with the same keys'
-);
+    $node->safe_psql(restored => "TABLE reel.${_}_keys ORDER BY 1"),
+    $node->safe_psql(postgres => "TABLE reel.${_}_keys ORDER BY 1"),
+    "is restored with the same key for each $_"
+) for qw(program channel);
 
 $showing = next_showing('secret');
 wait_for($db, 'SELECT clock_timestamp() > ?', $showing->{starts_at});
