@@ -35,8 +35,8 @@ like(
 );
 
 my $streamer = worker_pid($node, 'streamer');
-my $wake = time + 9;
 kill STOP => $streamer;
+my $wake = time + 9;
 wait_until('the streamer has run out of what it had read', sub { time > $wake });
 kill CONT => $streamer;
 record($viewers{plain}, $wake);
@@ -46,9 +46,11 @@ is_deeply(runs_of(decode(record($viewers{plain}, $back + 2), $back + 2), $back),
     ['0.00 green 0-49'], 'after a stall, a viewer is where the clock says');
 wait_for($db,
     q{SELECT max(started_at) >= to_timestamp(?) FROM reel.as_run WHERE channel = 'plain'}, $back);
+
+# What it had read when it was stopped, which is under six seconds' worth, may still have gone out.
 is(value_of($db, <<~'SQL', $wake), 0, 'what was missed is not in the log');
     SELECT count(*) FROM reel.as_run
-    WHERE channel = 'plain' AND extract(epoch FROM started_at) - ? BETWEEN -6 AND 0
+    WHERE channel = 'plain' AND extract(epoch FROM started_at) - ? BETWEEN -3 AND 0
     SQL
 is_deeply(rows_of($db, <<~'SQL'), ['channel.late'], 'it is announced, and no clip is blamed');
     SELECT DISTINCT event FROM reel.events
