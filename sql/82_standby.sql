@@ -80,6 +80,8 @@ COMMENT ON FUNCTION reel.clips_to_fetch IS
 
 CREATE FUNCTION reel.take_over() RETURNS void LANGUAGE sql AS $$
     UPDATE reel.stagings SET staged = 0;
+    UPDATE reel.recordings SET lost_bytes = lost_bytes + size
+    WHERE id IN (SELECT recording FROM reel.captures);
     INSERT INTO reel.suspicions SELECT placement, NULL FROM reel.unmirrored_placements;
     SELECT reel.announce('clip.lost', c.id, jsonb_build_object('clip', c.name))
     FROM reel.clips AS c

@@ -4,6 +4,7 @@ use v5.36;
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Reel::Channel;
 use Reel::Host;
+use Reel::Recording qw(begin_upload book make_feed outcome_of_recording pictures_of send_part);
 use Reel::Server;
 use Reel::Test;
 use Reel::Viewer;
@@ -46,6 +47,7 @@ add_colour($db, 'red');
 ingest($db, make_small_clip(seconds => 10), 'film');
 ingest($db, make_small_clip(seconds => 1), 'spot');
 my $film = rendition_of($db, 'film');
+my $feed = make_feed(1);
 
 add_channel($db, 'one', ['red']);
 $db->do(q{INSERT INTO reel.programs (name, clip, period) VALUES ('show', 'film', '2 s')});
@@ -68,15 +70,22 @@ my $request = request($db, 'film');
 my $viewer = watch($request->{url})->take(1000);
 
 $showing->take(1000);
+my $recording = book($db, 'live');
+my $upload = send_part(begin_upload($recording->{source}), $feed->{bytes});
+
 for my $seconds (3600, -3600)
 {
     set_clock($seconds);
     is(clock_error(), $seconds, "the system clock is $seconds s ahead");
     plays_spot('a new request plays at once');
+    send_part($upload, $feed->{bytes});
 }
+send_part($upload, '')->take->hang_up;
 ok($viewer->take->body eq $film, 'a request plays through both steps');
 ok($showing->take->body eq $film, 'and so does a showing');
 is(outcome_of($db, $request), 'finished', 'its end is recorded');
+is(outcome_of_recording($db, $recording), 'finished: the source ended', 'a recording goes on');
+is_deeply(pictures_of($db, 'live'), [($feed->{hashes}->@*) x 3], 'and loses no frame');
 
 my $now = time;
 is_deeply(decode(record($channel, $now), $now)->{faults}, [], 'a channel has no hole');
