@@ -81,9 +81,13 @@ BEGIN
     END IF;
     RETURN NULL;
 EXCEPTION
-    WHEN serialization_failure OR deadlock_detected OR lock_not_available THEN
+    -- This one must come first, since operator_intervention stands for its whole class.
+    WHEN query_canceled THEN
+        RETURN SQLERRM;
+    WHEN operator_intervention OR serialization_failure OR deadlock_detected
+         OR lock_not_available THEN
         RAISE;
-    WHEN OTHERS OR query_canceled THEN
+    WHEN OTHERS THEN
         RETURN SQLERRM;
 END
 $$;

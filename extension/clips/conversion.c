@@ -197,6 +197,13 @@ static void run_child(Run *run, ChildSetup setup)
     end_child(0, PointerGetDatum(run));
 }
 
+/* Its own faults and limits raise other signals, so these say nothing against its input. */
+static bool was_ended_from_outside(const Run *run)
+{
+    return wait_result_is_signal(run->status, SIGKILL) ||
+           wait_result_is_signal(run->status, SIGTERM);
+}
+
 static void check_exit(const Run *run, const char *program)
 {
     int code = WIFEXITED(run->status) ? WEXITSTATUS(run->status) : -1;
@@ -213,6 +220,11 @@ static void check_exit(const Run *run, const char *program)
                 run->conversion->of_users_file
                     ? errhint("Give a whole video or audio file that FFmpeg can read.")
                     : errhint("Choose a profile or a container that suits the clip."));
+    if (was_ended_from_outside(run))
+        ereport(ERROR, errcode(ERRCODE_OPERATOR_INTERVENTION),
+                errmsg("the converter was interrupted on \"%s\": %s", run->conversion->subject,
+                       wait_result_to_str(run->status)),
+                errhint("Try again. If nobody sent that signal, the host may be short of memory."));
     if (code != CONVERTER_EXIT_DONE)
         ereport(ERROR, errcode(ERRCODE_EXTERNAL_ROUTINE_EXCEPTION),
                 errmsg("the converter failed on \"%s\": %s", run->conversion->subject, cause),

@@ -238,6 +238,22 @@ sub problems ()
     );
 }
 
+sub unfinished_work ()
+{
+    return column(<<~'SQL');
+        SELECT concat('job ', to_json(j)) FROM reel.jobs AS j WHERE ended_at IS NULL
+        UNION ALL SELECT concat('booking ', to_json(b)) FROM reel.bookings AS b
+        UNION ALL SELECT concat('blocks of ', to_json(r)) FROM reel.recordings AS r
+                  WHERE id IN (SELECT recording FROM reel.captures)
+        UNION ALL SELECT concat('copy ', to_json(c)) FROM reel.catalog AS c WHERE status = 'queued'
+        UNION ALL SELECT concat(reel.name_of(r.id, NULL), ' is on no disk; its recalls: ',
+                                (SELECT json_agg(k) FROM reel.recalls AS k
+                                 JOIN reel.recall_parts AS p ON p.recall = k.id
+                                 WHERE p.rendition = r.id))
+                  FROM reel.renditions AS r WHERE reel.placement_of(id) IS NULL
+        SQL
+}
+
 # The run
 
 add_embedded($db, 3);
@@ -290,13 +306,11 @@ is(scalar frames_in($viewers[1]->take->body)->{hashes}->@*, 50, 'and the program
 @sockets = ();
 $db->do(
     'DELETE FROM reel.programs; DELETE FROM reel.channels; UPDATE reel.clips SET pinned = true');
-ok(wait_for($db, <<~'SQL'), 'all work that was interrupted comes to an end');
-    SELECT NOT EXISTS (SELECT FROM reel.jobs WHERE ended_at IS NULL
-                       UNION ALL SELECT FROM reel.bookings
-                       UNION ALL SELECT FROM reel.captures
-                       UNION ALL SELECT FROM reel.copies WHERE status = 'queued'
-                       UNION ALL SELECT FROM reel.renditions WHERE reel.placement_of(id) IS NULL)
-    SQL
+my $has_ended = eval {
+    wait_until('all work ends', sub { !unfinished_work() });
+};
+is(join("\n", $has_ended ? () : ($@, unfinished_work())),
+    '', 'all work that was interrupted comes to an end');
 is(join("\n", problems()), '', 'every clip is whole, also from the jukebox');
 
 wait_until(

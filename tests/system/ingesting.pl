@@ -52,7 +52,7 @@ $converter = begin_endless_ingest();
 kill KILL => $converter;
 like(
     join(' ', ingest_error()),
-    qr/^38000 .*endless\.avi.*signal 9/,
+    qr/^57000 .*endless\.avi.*signal 9/,
     'a killed converter fails its ingest'
 );
 leaves_nothing($converter);

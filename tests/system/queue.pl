@@ -85,7 +85,7 @@ is_deeply(
     'and leaves no process and no progress'
 );
 
-for (['crashes', KILL => qr/^failed: .*signal 9/], ['hangs', STOP => qr/^failed: .*no progress/])
+for (['crashes', SEGV => qr/^failed: .*signal 11/], ['hangs', STOP => qr/^failed: .*no progress/])
 {
     my ($fault, $signal, $outcome) = @$_;
     my $worker = worker_pid($node, 'converter');
@@ -95,6 +95,12 @@ for (['crashes', KILL => qr/^failed: .*signal 9/], ['hangs', STOP => qr/^failed:
     like(outcome_of_job($db, $job), $outcome, "a converter that $fault fails its job");
     is_deeply([kill(0, $child), worker_pid($node, 'converter')], [0, $worker], 'and nothing else');
 }
+
+($job, $child) = start_endless_job();
+kill KILL => $child;
+ok(wait_for($db, 'SELECT attempts = 2 FROM reel.jobs WHERE id = ?', $job),
+    'one that is killed begins again');
+$db->do('SELECT reel.cancel_job(?)', undef, $job);
 
 # The link is followed when the job runs, which is after the commit.
 add_plain_role($db, 'librarian');
