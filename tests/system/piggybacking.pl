@@ -60,7 +60,7 @@ sub reads_between ($film, $from, $to)
 sub wait_for_speeds ($film, $speeds)
 {
     wait_for($db, <<~'SQL', $speeds, $film->{name});
-        SELECT string_agg(speed, ' ' ORDER BY read) = ?
+        SELECT string_agg(speed::text, ' ' ORDER BY shared_read) = ?
         FROM (SELECT DISTINCT shared_read, speed FROM reel.shares WHERE clip = ?) AS reads
         SQL
 }
