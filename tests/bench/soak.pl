@@ -31,7 +31,7 @@ add_channel($db, 'one', ['red', 'green 1 4']);
 $db->do(q{INSERT INTO reel.programs (name, clip, period) VALUES ('show', 'red', '3 s')});
 $db->do('SELECT reel.schedule()');
 
-my %pid = map { $_ => worker_pid($node, $_) } qw(streamer conductor mover converter jukebox);
+my %pid = map { $_ => worker_pid($node, $_) } qw(streamer conductor mover converter jukebox scribe);
 my ($channel, $playlist) = map { address_of($db, 'one', $_) } qw(url hls_url);
 my (@viewers, %statuses, %samples);
 

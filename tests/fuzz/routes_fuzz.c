@@ -78,6 +78,7 @@ void make_seeds(void)
                                         "/showings/1/1800000000.m3u8",
                                         ("/signed/1800000000/" TOKEN "/showings/1/2/3.ts"),
                                         "/channels/2/30.ts",
+                                        ("/signed/1800000000/" TOKEN "/channels/2.m3u8"),
                                         "/programs/3/0.m3u8",
                                         "udp://127.0.0.1:5000?ttl=4&interface=lo",
                                         "rtp://[::1]:5004"};

@@ -18,8 +18,12 @@ use Time::HiRes qw(sleep);
 use constant MOST_CLIPS => 5;
 
 my ($seed, $kills) = ($ENV{SEED} // 1, $ENV{KILLS} // 5);
-my $node =
-    start_node(restart_after_crash => 'on', 'reel.grace_time' => '4 s', log_statement => 'none');
+my $node = start_node(
+    restart_after_crash => 'on',
+    'reel.grace_time' => '4 s',
+    log_statement => 'none',
+    log_line_prefix => '%m [%p] %e %q%a '
+);
 my $db = connect_to($node);
 my @disks = map { add_disk($db, capacity => '32 MB')->{path} } 1 .. 3;
 my $exported = new_folder() . '/exported.ts';
@@ -159,7 +163,7 @@ for my $signal (qw(TERM KILL))
 {
     $victims{"a backend, by SIG$signal"} =
         sub (@backends) { kill_process($signal, one_of(@backends)) };
-    for my $role (qw(streamer conductor mover converter jukebox))
+    for my $role (qw(streamer conductor mover converter jukebox scribe))
     {
         $victims{"the $role, by SIG$signal"} = sub (@) { kill_process($signal, pid_of($role)) };
     }
@@ -324,5 +328,17 @@ is_deeply(rows_of($db, 'SELECT sum(capacity - free) FROM reel.disks'),
 is_deeply([glob $node->data_dir . '/base/pgsql_tmp/*'], [], 'no temporary file is left');
 is_deeply([slurp_file($node->logfile) =~ /(.*terminated by signal (?!9:).*)/g],
     [], 'no process died by itself');
+
+# A worker may lose a race and try again, but errors of these classes are faults of its own.
+is_deeply([slurp_file($node->logfile) =~ /\] ((?:22|42|XX)\w{3} ERROR: .*)/g],
+    [], 'no worker was at fault');
+is_deeply(
+    rows_of(
+        $db,
+        q{SELECT * FROM reel.events WHERE event IN ('clip.damaged', 'disk.failed', 'job.failed')}
+    ),
+    [],
+    'no kill was taken for damage, or for bad input'
+);
 
 done_testing();

@@ -130,7 +130,8 @@ $db->do(<<~'SQL');
     INSERT INTO reel.programs (name, clip, period, private)
     VALUES ('open', 'film', '5 s', false), ('secret', 'film', '5 s', true);
     SELECT reel.schedule();
-    INSERT INTO reel.channels (name, profile) VALUES ('one', 'small');
+    INSERT INTO reel.channels (name, profile, private)
+    VALUES ('one', 'small', false), ('hidden', 'small', true);
     CREATE ROLE stranger;
     SQL
 for my $role (@ranks[1 .. 3])
@@ -148,8 +149,11 @@ my %owner_of = map { @$_ } $db->selectall_array(<<~'SQL');
     FROM reel.recordings
     UNION ALL
     SELECT key, 'nobody' FROM reel.program_keys
+    UNION ALL
+    SELECT key, 'nobody' FROM reel.channel_keys
     SQL
 my $secret = value_of($db, q{SELECT id FROM reel.programs WHERE private});
+my $hidden = value_of($db, q{SELECT id FROM reel.channels WHERE private});
 
 sub owners_of_secrets_in ($text)
 {
@@ -171,8 +175,11 @@ sub walk_routes ($role)
     );
     is_deeply(
         { map { $_ => $http->head($_)->{status} =~ s/302/200/r } @addresses },
-        { map { $_ => m{/(?:programs|showings)/$secret\b} ? 403 : 200 } @addresses },
-        'and all answer, but for those of a private program'
+        {
+            map { $_ => m{/(?:(?:programs|showings)/$secret|channels/$hidden)\b} ? 403 : 200 }
+                @addresses
+        },
+        'and all answer, but for those of what is private'
     );
 }
 
