@@ -115,8 +115,11 @@ PGconn *connection_open(void)
 bool connection_reset(PGconn *connection)
 {
     PQreset(connection);
-    prepare_session(connection);
     interrupt_cancels(connection);
+
+    /* A query would replace libpq's reason for a failure. */
+    if (PQstatus(connection) == CONNECTION_OK)
+        prepare_session(connection);
     return PQstatus(connection) == CONNECTION_OK;
 }
 

@@ -60,6 +60,7 @@ $db->do('ALTER ROLE listener NOLOGIN');
 restart('fast');
 publish('test.absent', 2500);
 publish('request.accepted', 1);
+wait_for_text($all, err => qr/"listener" is not permitted to log in/);
 $db->do('ALTER ROLE listener LOGIN');
 wait_for_text($all, out => qr/"id": 2500,/);
 is(ending_of($some)->{code}, 0, '--count ends it');
