@@ -35,6 +35,11 @@ typedef struct Syntax
     PQExpBuffer letters;
 } Syntax;
 
+const Command *command_chosen(void)
+{
+    return chosen;
+}
+
 void fail_on_usage(const char *format, ...)
 {
     va_list arguments;
@@ -81,8 +86,9 @@ static void print_help(void)
 {
     if (chosen != NULL)
     {
-        printf("reel %s: %s.\n\nUsage:\n  reel %s [OPTION]...%s%s\n\n%s", chosen->name,
-               chosen->summary, chosen->name, chosen->operands ? " " : "",
+        printf("reel %s: %s.\nIt needs the role %s.\n\n", chosen->name, chosen->summary,
+               chosen->role);
+        printf("Usage:\n  reel %s [OPTION]...%s%s\n\n%s", chosen->name, chosen->operands ? " " : "",
                chosen->operands ? chosen->operands : "", chosen->notes);
         print_options("Options", chosen->options);
     }

@@ -33,8 +33,9 @@ typedef struct Command
     const char *operands; /* as the usage line has them */
     int least_operands;
     int most_operands;
-    const Option *options; /* NULL, or ended by one with no name */
-    const char *notes;
+    const Option *options;          /* NULL, or ended by one with no name */
+    const char *role;               /* the least that it needs */
+    const char *notes;              /* a paragraph for --help */
     Status (*run)(char **operands); /* they end with NULL */
 } Command;
 
@@ -43,6 +44,9 @@ extern const Command cancel_command, events_command, export_command, ingest_comm
 
 /* Sets the options and finds the operands. It exits after --help, --version or a mistake. */
 const Command *command_line_read(int argc, char **argv, char ***operands);
+
+/* The command that was given. */
+const Command *command_chosen(void);
 
 void fail_on_usage(const char *format, ...) pg_attribute_printf(1, 2) pg_attribute_noreturn();
 

@@ -171,7 +171,7 @@ PGresult *result_require(PGconn *connection, PGresult *result)
     result_tell(result, NULL);
     if (result_has_state(result, INSUFFICIENT_PRIVILEGE) &&
         PQresultErrorField(result, PG_DIAG_MESSAGE_HINT) == NULL)
-        say_hint("Ask for the role that this command's --help names.");
+        say_hint("reel %s needs the role %s.", command_chosen()->name, command_chosen()->role);
     exit(strcmp(severity, "ERROR") == 0 ? STATUS_FAILED : STATUS_NO_CONNECTION);
 }
 

@@ -235,6 +235,7 @@ const Command events_command = {
         },
     .notes = "An EVENT, such as request.finished, or request for all of its kind, limits what is\n"
              "printed. After a lost connection it connects again and catches up.\n"
-             "It needs reel_requester, and shows what the role may see.\n",
+             "It shows what the role may see.\n",
+    .role = "reel_requester",
     .run = run_events,
 };

@@ -166,6 +166,7 @@ const Command export_command = {
             {"force", NULL, "replace FILE if it exists", .flag = &overwrites, .letter = 'f'},
             {0},
         },
-    .notes = "A FILE of - is standard output, by default in ts. It needs reel_scheduler.\n",
+    .notes = "A FILE of - is standard output, by default in ts.\n",
+    .role = "reel_scheduler",
     .run = run_export,
 };

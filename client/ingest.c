@@ -295,6 +295,7 @@ const Command ingest_command = {
         },
     .notes = "A folder is searched to any depth, leaving out hidden names. A clip is named by\n"
              "its file's path in the folder, without the extension. Files that are already in\n"
-             "are skipped, and a bad one does not stop the rest. It needs reel_scheduler.\n",
+             "are skipped, and a bad one does not stop the rest.\n",
+    .role = "reel_scheduler",
     .run = run_ingest,
 };

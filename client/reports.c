@@ -138,14 +138,16 @@ const Command list_command = {
     .summary = "list the clips, programs on air, channels or requests",
     .operands = "[clips|programs|channels|requests]",
     .most_operands = 1,
-    .notes = "The default is clips. It needs reel_requester.\n",
+    .notes = "The default is clips.\n",
+    .role = "reel_requester",
     .run = run_list,
 };
 
 const Command status_command = {
     .name = "status",
     .summary = "show what the server is doing",
-    .notes = "It needs reel_requester. With reel_scheduler it also shows memory, bandwidth\n"
-             "and conversions, and with reel_admin disks and streams.\n",
+    .notes = "With reel_scheduler it also shows memory, bandwidth and conversions, and with\n"
+             "reel_admin disks and streams.\n",
+    .role = "reel_requester",
     .run = run_status,
 };

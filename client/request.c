@@ -256,9 +256,10 @@ const Command request_command = {
         },
     .notes = "Several clips or cuts play as one stream. START and STOP may each be left out.\n"
              "They and a SPAN are as 90, 1:30, 0:01:30 or 90s. A TIME is as 20:15,\n"
-             "\"2031-05-01 20:15\" or +10min. It needs reel_requester.\n\n"
+             "\"2031-05-01 20:15\" or +10min.\n\n"
              "  ffplay \"$(reel request sintel)\"\n"
              "  reel request --deadline +5min logo sintel@1:00-1:30 credits@-20\n",
+    .role = "reel_requester",
     .run = run_request,
 };
 
@@ -268,7 +269,7 @@ const Command cancel_command = {
     .operands = "REQUEST...",
     .least_operands = 1,
     .most_operands = ANY_NUMBER,
-    .notes = "A REQUEST is an id or an address. It needs reel_requester, or reel_admin for\n"
-             "the request of another role.\n",
+    .notes = "A REQUEST is an id or an address. That of another role needs reel_admin.\n",
+    .role = "reel_requester",
     .run = run_cancel,
 };

@@ -23,7 +23,11 @@ sub answer (@arguments) { return decode_json(reel('--json', @arguments)->{out}) 
 use_client_with($node, 'viewer', 'pg_monitor');
 like(reel('list')->{err}, qr/"postgres" does not have the extension/, 'a wrong database is named');
 $db->do('CREATE EXTENSION pg_reel');
-like(reel('list')->{err}, qr/permission denied.*\n.*hint.*role/, 'and so is a missing role');
+like(
+    reel('list')->{err},
+    qr/permission denied.*\n.*hint.*role reel_requester/,
+    'and so is a missing role'
+);
 $db->do('GRANT reel_requester TO viewer');
 add_disk($db);
 add_small_profile($db, 'small');
