@@ -170,12 +170,22 @@ static void read_options(int argc, char **argv)
     destroyPQExpBuffer(syntax.letters);
 }
 
+static const char *command_names(void)
+{
+    const char *names = commands[0]->name;
+
+    for (int i = 1; i < lengthof(commands); i++)
+        names = psprintf("%s%s%s", names, i + 1 < lengthof(commands) ? ", " : " and ",
+                         commands[i]->name);
+    return names;
+}
+
 static const Command *find_command(const char *name)
 {
     for (int i = 0; i < lengthof(commands); i++)
         if (strcmp(commands[i]->name, name) == 0)
             return commands[i];
-    fail_on_usage("unrecognized command \"%s\"", name);
+    fail_on_usage("unrecognized command \"%s\"; there are %s", name, command_names());
 }
 
 const Command *command_line_read(int argc, char **argv, char ***operands)
@@ -204,7 +214,7 @@ const Command *command_line_read(int argc, char **argv, char ***operands)
         exit(STATUS_DONE);
     }
     if (chosen == NULL)
-        fail_on_usage("no command was given");
+        fail_on_usage("no command was given; there are %s", command_names());
     if (argc - optind < chosen->least_operands)
         fail_on_usage("%s needs %s", chosen->name, chosen->operands);
     if (argc - optind > chosen->most_operands)

@@ -7,6 +7,7 @@
 #include "client/output.h"
 #include "client/reports.h"
 
+#define INVALID_DATETIME_FORMAT "22007"
 #define UNDEFINED_OBJECT "42704"
 #define DIGITS "0123456789"
 #define LOOK_EVERY_US 250000
@@ -109,6 +110,7 @@ static void add_cut(Call *call, const char *part)
 static PGresult *make_request(PGconn *connection, char **parts)
 {
     Call call = {connection, createPQExpBuffer()};
+    PGresult *answer;
 
     add_sql(&call, "SELECT " ANSWER_COLUMNS " FROM reel.request(");
     if (parts[1] == NULL && profile == NULL && times_in(&call, parts[0]) == NULL)
@@ -131,7 +133,11 @@ static PGresult *make_request(PGconn *connection, char **parts)
     add_argument(&call, "pause_budget", pause_budget, add_span);
     add_argument(&call, "profile", profile, add_text);
     add_sql(&call, ") AS r");
-    return query_rows(connection, QUERY(call.sql->data));
+
+    answer = query_try(connection, QUERY(call.sql->data));
+    if (result_has_state(answer, INVALID_DATETIME_FORMAT))
+        fail_on_usage("%s", PQresultErrorField(answer, PG_DIAG_MESSAGE_PRIMARY));
+    return result_require(connection, answer);
 }
 
 static bool has_status(const PGresult *answer, const char *status)

@@ -117,7 +117,7 @@ subtest 'requests' => sub {
     is(reel('cancel', 1, 999, 'junk')->{code}, 4, 'or several ids, past bad ones');
     is_deeply(
         [map { reel('request', @$_)->{code} } ['none'], ['film@9-'], [qw(film --start-at x)]],
-        [1, 1, 1],
+        [1, 1, 64],
         'a request that makes no sense fails'
     );
 
