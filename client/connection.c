@@ -177,6 +177,7 @@ PGresult *result_require(PGconn *connection, PGresult *result)
 
 void result_tell(const PGresult *result, const char *file)
 {
+    static char *last_hint;
     const char *severity = PQresultErrorField(result, PG_DIAG_SEVERITY_NONLOCALIZED);
     const char *message = PQresultErrorField(result, PG_DIAG_MESSAGE_PRIMARY);
     const char *detail = PQresultErrorField(result, PG_DIAG_MESSAGE_DETAIL);
@@ -194,6 +195,12 @@ void result_tell(const PGresult *result, const char *file)
         say(level, PG_LOG_PRIMARY, "%s", message);
     if (detail != NULL)
         say(level, PG_LOG_DETAIL, "%s", detail);
-    if (hint != NULL)
+
+    /* A folder may have many files with one fault. */
+    if (hint != NULL && (last_hint == NULL || strcmp(hint, last_hint) != 0))
+    {
         say(level, PG_LOG_HINT, "%s", hint);
+        pg_free(last_hint);
+        last_hint = pg_strdup(hint);
+    }
 }

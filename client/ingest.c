@@ -6,6 +6,7 @@
  */
 #include "postgres_fe.h"
 
+#include <fnmatch.h>
 #include <fts.h>
 
 #include "client/connection.h"
@@ -24,14 +25,18 @@
     "UPDATE reel.clips SET metadata = metadata || jsonb_build_object('source', " SOURCE_JSON ")"   \
     " WHERE name = $4"
 
+/* The path without its extension, which "Mr. Robot" has not, and with a number if that is taken. */
 #define FREE_NAME_SQL                                                                              \
-    "WITH RECURSIVE tried (number, name) AS ("                                                     \
-    "    SELECT 1, $1::text UNION ALL"                                                             \
-    "    SELECT number + 1, $1 || '-' || number + 1 FROM tried JOIN reel.clips USING (name))"      \
+    "WITH RECURSIVE tried (number, stem, name) AS ("                                               \
+    "    SELECT 1, stem, stem FROM regexp_replace($1, '(?<=[^/])\\.[a-zA-Z0-9]+$', '') AS stem"    \
+    "    UNION ALL"                                                                                \
+    "    SELECT number + 1, stem, stem || '-' || number + 1"                                       \
+    "    FROM tried JOIN reel.clips USING (name))"                                                 \
     " SELECT name FROM tried ORDER BY number DESC LIMIT 1"
 
 #define INGEST_SQL                                                                                 \
-    "SELECT FROM reel.ingest_upload($1, $2, $3, $4, regexp_split_to_array($5, '\\s*,\\s*'))"
+    "SELECT FROM reel.ingest_upload($1, $2, $3, $4,"                                               \
+    "    array_remove(regexp_split_to_array(trim($5), '\\s*,\\s*'), ''))"
 
 typedef enum Outcome
 {
@@ -46,12 +51,11 @@ typedef struct Ingest
 {
     PGconn *connection;
     Source source;
-    const char *file_name; /* without its folder */
     char size[32];
     char *clip;
 } Ingest;
 
-static const char *given_name, *profile, *disk_array, *tags;
+static const char *given_name, *profile, *disk_array, *tags, *excluded;
 
 /* Keeps an error for the report. */
 static bool succeeds(Ingest *ingest, PGresult *result)
@@ -84,16 +88,15 @@ static bool finds_name(Ingest *ingest, Query query)
 static bool is_in_already(Ingest *ingest)
 {
     return finds_name(ingest,
-                      QUERY(KNOWN_CLIP_SQL, ingest->file_name, ingest->size, NULL, given_name)) &&
+                      QUERY(KNOWN_CLIP_SQL, ingest->source.name, ingest->size, NULL, given_name)) &&
            source_checksum(&ingest->source) &&
-           finds_name(ingest, QUERY(KNOWN_CLIP_SQL, ingest->file_name, ingest->size,
+           finds_name(ingest, QUERY(KNOWN_CLIP_SQL, ingest->source.name, ingest->size,
                                     ingest->source.checksum, given_name));
 }
 
-/* Without --name: the path without its extension, and with a number if that name is taken. */
 static bool choose_name(Ingest *ingest, const char *relative_path)
 {
-    char *name, *dot;
+    char *name;
     bool found;
 
     if (given_name != NULL)
@@ -102,9 +105,6 @@ static bool choose_name(Ingest *ingest, const char *relative_path)
         return true;
     }
     name = as_utf8(relative_path);
-    dot = strrchr(name, '.');
-    if (dot != NULL && dot > name && strchr(dot, '/') == NULL)
-        *dot = '\0';
     found = finds_name(ingest, QUERY(FREE_NAME_SQL, name));
     pg_free(name);
     return found;
@@ -119,24 +119,21 @@ static bool make_clip(Ingest *ingest)
     return runs(ingest, QUERY("BEGIN ISOLATION LEVEL READ COMMITTED")) &&
            runs(ingest, QUERY("SELECT reel.begin_upload($1, $2, $3)", clip, profile, disk_array)) &&
            source_upload(source, connection) &&
-           succeeds(ingest, progress_follow(connection, source->label,
+           succeeds(ingest, progress_follow(connection, source->name,
                                             QUERY(INGEST_SQL, source->label, clip, profile,
                                                   disk_array, tags))) &&
-           runs(ingest,
-                QUERY(NOTE_SOURCE_SQL, ingest->file_name, ingest->size, source->checksum, clip)) &&
+           runs(ingest, QUERY(NOTE_SOURCE_SQL, ingest->source.name, ingest->size, source->checksum,
+                              clip)) &&
            runs(ingest, QUERY("COMMIT"));
 }
 
 static Outcome attempt(Ingest *ingest, const char *path, const char *relative_path)
 {
     Source *source = &ingest->source;
-    const char *slash;
 
     if (!source_open(source, path))
         return FAILED;
     connection_is_about(ingest->connection, source->label);
-    slash = strrchr(source->label, '/');
-    ingest->file_name = slash != NULL ? slash + 1 : source->label;
     snprintf(ingest->size, sizeof(ingest->size), "%lld", (long long)source->status.st_size);
 
     if (is_in_already(ingest))
@@ -233,6 +230,18 @@ static int compare_names(const FTSENT **a, const FTSENT **b)
     return strcmp((*a)->fts_name, (*b)->fts_name);
 }
 
+static bool is_left_out(const char *name)
+{
+    char *patterns = pg_strdup(excluded != NULL ? excluded : "");
+    char *rest = patterns;
+    bool matches = name[0] == '.';
+
+    while (!matches && rest != NULL)
+        matches = fnmatch(strsep(&rest, ","), name, FNM_CASEFOLD) == 0;
+    pg_free(patterns);
+    return matches;
+}
+
 /* An entry that cannot be examined is tried like a file, and fails with the reason. */
 static void ingest_path(PGconn *connection, char *path, int counts[])
 {
@@ -240,10 +249,13 @@ static void ingest_path(PGconn *connection, char *path, int counts[])
     FTSENT *entry;
 
     if (tree == NULL)
-        fail("could not open \"%s\": %m", path);
+    {
+        counts[ingest_file(connection, path, path)]++;
+        return;
+    }
     while ((entry = fts_read(tree)) != NULL)
     {
-        if (entry->fts_level > FTS_ROOTLEVEL && entry->fts_name[0] == '.')
+        if (entry->fts_level > FTS_ROOTLEVEL && is_left_out(entry->fts_name))
             (void)fts_set(tree, entry, FTS_SKIP);
         else if (entry->fts_info == FTS_D && given_name != NULL)
             fail_on_usage("--name is for one file, and \"%s\" is a folder", path);
@@ -291,6 +303,8 @@ const Command ingest_command = {
             {"profile", "NAME", "convert to this profile, such as 720p", .value = &profile},
             {"disk-array", "NAME", "store them on this array", .value = &disk_array},
             {"tags", "TAG,...", "give them these tags", .value = &tags},
+            {"exclude", "PATTERN,...", "leave such names out of folders, as '*.jpg,*.srt'",
+             .value = &excluded},
             {0},
         },
     .notes = "A folder is searched to any depth, leaving out hidden names. A clip is named by\n"

@@ -14,12 +14,17 @@
 
 bool source_open(Source *source, const char *path)
 {
+    const char *slash;
+
     /* Opening a pipe would wait for a writer. */
     *source = (Source){.label = as_utf8(path), .fd = open(path, O_RDONLY | O_NONBLOCK | O_NOCTTY)};
     if (source->fd < 0 || fstat(source->fd, &source->status) != 0)
         source->problem = strerror(errno);
     else if (!S_ISREG(source->status.st_mode))
         source->problem = "it is not a regular file";
+
+    slash = strrchr(source->label, '/');
+    source->name = slash != NULL ? slash + 1 : source->label;
     return source->problem == NULL;
 }
 
@@ -76,7 +81,7 @@ static bool read_through(Source *source, const char *stage, PGconn *connection)
     XXH3_64bits_reset(hash);
     do
     {
-        progress_show(source->label, stage, done, source->status.st_size);
+        progress_show(source->name, stage, done, source->status.st_size);
         count = pread(source->fd, buffer, sizeof(buffer), done);
         if (count < 0)
             source->problem = strerror(errno);

@@ -8,7 +8,8 @@
 
 typedef struct Source
 {
-    char *label; /* its path, as UTF-8 */
+    char *label;      /* its path, as UTF-8 */
+    const char *name; /* the label without its folders */
     int fd;
     struct stat status;
     char checksum[17]; /* XXH3 in hexadecimal, once it has been read */

@@ -56,7 +56,7 @@ subtest 'a folder' => sub {
     symlink '..', "$folder/films/one/loop";
     symlink 'nowhere', "$folder/films/broken.ts";
 
-    my $first = reel('ingest', "$folder/films/", '--tags', 'new, short', '--json');
+    my $first = reel('ingest', "$folder/films/", '--tags', ' new, short,', '--json');
     is_deeply(
         outcomes($first),
         [4, ('failed') x 4, 'ingested one/pilot', 'failed', 'ingested two/pilot'],
@@ -74,6 +74,20 @@ subtest 'a folder' => sub {
         outcomes(reel('ingest', '--json', "$folder/moved")),
         [0, 'skipped one/pilot', 'skipped renamed'],
         'a second run knows them, though files have moved and clips been renamed'
+    );
+};
+
+subtest 'a folder with covers and notes' => sub {
+    put($red, $_) for 'shows/Mr. Robot', 'shows/extras/blooper.ts';
+    append_to_file("$folder/shows/$_", "Not a film.\n") for qw(a.nfo b.NFO c.txt);
+
+    my $run = reel('ingest', '--json', '--exclude', 'extras', '', "$folder/shows");
+    is_deeply(outcomes($run), [4, 'failed', 'ingested Mr. Robot', ('failed') x 3], 'has failures');
+    is(scalar(() = $run->{err} =~ /hint/g), 1, 'whose hint is given once');
+    is_deeply(
+        outcomes(reel('ingest', '--json', '--exclude', '*.nfo,extras,c.*', "$folder/shows")),
+        [0, 'skipped Mr. Robot'],
+        'unless they are excluded'
     );
 };
 
