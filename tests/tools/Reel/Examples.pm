@@ -93,11 +93,12 @@ sub start_psql ($self)
         map { \$self->{$_} } qw(input output errors));
 }
 
-# No example may reach a real device, or anything beyond loopback.
+# No example may reach a real file or device, or anything beyond loopback.
 sub with_stand_ins ($self, $text)
 {
     my $library = $self->{library};
 
+    croak "there is no stand-in for $1" if $text =~ m{(?<![\w/])(/(?:etc|home|mnt|usr|var)/\S*)};
     $text =~ s{(?<![\w/])(?=/(?:srv|backup|tmp)\b)}{$self->{root}}g;
     $text =~ s{(add_disk\([^;]*?)'\d+ [GT]B'}{$1'64 MB'}g;
     $text =~ s{(record\([^;]*?)'\d+ (?:hours|min)'}{$1'5 s'}g;
