@@ -83,9 +83,10 @@ static void define_settings(void)
                             "Zero keeps them for ever.", &settings.history_seconds,
                             30 * SECS_PER_DAY, 0, PG_INT32_MAX, PGC_SIGHUP, GUC_UNIT_S, NULL, NULL,
                             NULL);
-    DefineCustomIntVariable("reel.buffer_pool", "The memory that streams may book.", NULL,
-                            &settings.buffer_pool_kb, 1024 * 1024, 256, PG_INT32_MAX,
-                            PGC_POSTMASTER, GUC_UNIT_KB, NULL, NULL, NULL);
+    DefineCustomIntVariable("reel.buffer_pool", "The memory that streams may book.",
+                            "It is taken only as it is used.", &settings.buffer_pool_kb,
+                            1024 * 1024, 256, PG_INT32_MAX, PGC_POSTMASTER, GUC_UNIT_KB, NULL, NULL,
+                            NULL);
     DefineCustomIntVariable("reel.head_start_memory", "The memory for starting ahead of time.",
                             "With zero, every request starts at its promised time.",
                             &settings.head_start_memory_kb, 32 * 1024, 0, PG_INT32_MAX,
@@ -94,11 +95,12 @@ static void define_settings(void)
                             "Staging moves at most half of it in a second.",
                             &settings.staging_buffer_kb, 128 * 1024, 4 * 1024, 16 * 1024 * 1024,
                             PGC_POSTMASTER, GUC_UNIT_KB, NULL, NULL, NULL);
-    DefineCustomRealVariable("reel.network_rate", "The bits a second that streams may book.", NULL,
-                             &settings.network_rate, 1e9, 1, 1e13, PGC_SIGHUP, 0, NULL, NULL, NULL);
-    DefineCustomIntVariable("reel.streamer_threads", "The threads that send to viewers.", NULL,
-                            &settings.streamer_threads, 1, 1, MOST_WRITERS, PGC_POSTMASTER, 0, NULL,
-                            NULL, NULL);
+    DefineCustomRealVariable("reel.network_rate", "The bits a second that streams may book.",
+                             "The overhead of TCP/IP is not counted.", &settings.network_rate, 1e9,
+                             1, 1e13, PGC_SIGHUP, 0, NULL, NULL, NULL);
+    DefineCustomIntVariable("reel.streamer_threads", "The threads that send to viewers.",
+                            "Give at most one a core.", &settings.streamer_threads, 1, 1,
+                            MOST_WRITERS, PGC_POSTMASTER, 0, NULL, NULL, NULL);
     DefineCustomStringVariable("reel.import_directory", "The folder that clips are ingested from.",
                                "Relative paths begin there. Other files need pg_read_server_files.",
                                &settings.import_directory, "", PGC_SIGHUP, GUC_SUPERUSER_ONLY, NULL,
