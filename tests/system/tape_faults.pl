@@ -151,7 +151,7 @@ sub planned_load_seconds ()
 {
     return wait_for($db, <<~'SQL');
         SELECT extract(epoch FROM max(ends_at - starts_at)) FROM reel.jukebox_schedule
-        WHERE jukebox = 'library' AND stage = 'load' AND NOT running
+        WHERE jukebox = 'library' AND stage = 'load' AND NOT is_running
         SQL
 }
 
