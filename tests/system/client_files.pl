@@ -212,13 +212,9 @@ subtest 'an ingest that is cut short' => sub {
     like($run->{out}, qr/uploading +\[[# ]{20}\].*endless\.avi/, 'has a bar on a terminal');
     $run->{keys} = "\cC";
     like(ending_of($run)->{out}, qr/\r\e\[K(?!\e)/, 'which Ctrl-C erases');
+    is($run->{code}, 130, 'and ends it as a shell expects');
     leaves_nothing();
     like(slurp_file($node->logfile), qr/canceling statement due to user/, 'it was cancelled');
-
-    $run = begin_endless_ingest();
-    $run->{harness}->signal('INT');
-    is(ending_of($run)->{code}, 130, 'SIGINT ends it as a shell expects');
-    leaves_nothing();
 
     $run = begin_endless_ingest();
     $run->{harness}->signal('KILL');
