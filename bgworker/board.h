@@ -37,8 +37,24 @@ typedef struct BoardStream
     Bookmark bookmark;
 } BoardStream;
 
+/* Since the streamer started. Unlike a stream's figures, these outlast what they count. */
+typedef struct Totals
+{
+    int64 bytes_sent;
+    int64 late_units;
+    int64 late_writes; /* of recordings; also those that failed */
+    int64 late_rounds;
+    int64 refused_connections;
+    int64 refused_viewers; /* for want of bandwidth */
+    int64 evicted_viewers; /* likewise */
+    int64 stragglers;
+} Totals;
+
 typedef struct Board
 {
+    Totals totals;
+    int64 rounds_behind; /* the tables */
+    int32 connection_count;
     int64 pool_used;
     int64 pool_peak;
     int32 disk_count;

@@ -27,11 +27,19 @@ typedef enum MessageKind
     MESSAGE_WITHDRAW_BOOKING, /* its id */
     MESSAGE_DOCUMENT,         /* a path, a content type and a body, each ending in a zero byte */
     MESSAGE_DOCUMENT_LIST,    /* an array of DocumentSpec */
-    MESSAGE_CAUGHT_UP,        /* the count of commits that the messages so far cover */
+    MESSAGE_CAUGHT_UP,        /* a Coverage */
     MESSAGE_REPORT,           /* a Report; the one message that goes to the conductor */
     MESSAGE_WANT_DOCUMENT,    /* its path; the one that goes to the scribe, which sends it, or: */
     MESSAGE_NO_DOCUMENT,      /* its path */
 } MessageKind;
+
+/* What the messages so far amount to. */
+typedef struct Coverage
+{
+    uint64 commit_count;
+    bool has_extension;
+    int32 withheld_count; /* programs and channels whose media a standby has yet to fetch */
+} Coverage;
 
 /* A row of reel.documents_on_demand. */
 typedef struct DocumentSpec

@@ -2,6 +2,8 @@
 #ifndef REEL_SETTINGS_H
 #define REEL_SETTINGS_H
 
+#define DEFAULT_MAX_CONNECTIONS 20000
+
 typedef struct Settings
 {
     char *database;

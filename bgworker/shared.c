@@ -111,6 +111,17 @@ void shared_register_worker(Worker worker)
     SpinLockRelease(&shared->mutex);
 }
 
+bool shared_worker_is_running(Worker worker)
+{
+    bool is_running;
+
+    SpinLockAcquire(&shared->mutex);
+    is_running =
+        worker == WORKER_STREAMER ? shared->streamer.running : shared->latches[worker] != NULL;
+    SpinLockRelease(&shared->mutex);
+    return is_running;
+}
+
 void shared_stop_connected_workers(void)
 {
     for (Worker worker = 0; worker < WORKER_COUNT; worker++)

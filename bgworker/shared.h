@@ -9,13 +9,14 @@
     "Stop the program that has the port, or change reel.port or reel.listen_addresses and "        \
     "restart."
 
+/* In this order, too few max_worker_processes never leave the streamer without what it needs. */
 typedef enum Worker
 {
-    WORKER_STREAMER,
     WORKER_CONDUCTOR,
     WORKER_MOVER,
     WORKER_CONVERTER,
     WORKER_JUKEBOX,
+    WORKER_STREAMER,
     WORKER_SCRIBE,
     WORKER_COUNT
 } Worker;
@@ -48,6 +49,8 @@ bool shared_exists(void);
 
 /* Makes the calling process known as a worker until it exits. */
 void shared_register_worker(Worker worker);
+
+bool shared_worker_is_running(Worker worker);
 
 /* All but the streamer exit, and are started again. */
 void shared_stop_connected_workers(void);

@@ -20,33 +20,49 @@
 #include "bgworker/settings.h"
 #include "bgworker/workers.h"
 
-static void register_worker(const char *role, int flags, int restart_seconds, bool on_standby)
+static const struct
 {
+    const char *name;
+    int restart_seconds;
+    bool runs_on_standby;
+} roles[WORKER_COUNT] = {
+    [WORKER_CONDUCTOR] = {"conductor", 2, true},  [WORKER_MOVER] = {"mover", 5, true},
+    [WORKER_CONVERTER] = {"converter", 2, false}, [WORKER_JUKEBOX] = {"jukebox", 1, false},
+    [WORKER_STREAMER] = {"streamer", 1, true},    [WORKER_SCRIBE] = {"scribe", 1, true},
+};
+
+const char *worker_name(Worker worker)
+{
+    return roles[worker].name;
+}
+
+bool worker_runs_on_standby(Worker worker)
+{
+    return roles[worker].runs_on_standby;
+}
+
+static void register_worker(Worker which)
+{
+    bool starts_in_recovery = worker_runs_on_standby(which) && settings.primary_conninfo[0] != '\0';
     BackgroundWorker worker = {
-        .bgw_flags = BGWORKER_SHMEM_ACCESS | flags,
+        .bgw_flags = BGWORKER_SHMEM_ACCESS |
+                     (which == WORKER_STREAMER ? 0 : BGWORKER_BACKEND_DATABASE_CONNECTION),
         .bgw_start_time =
-            on_standby ? BgWorkerStart_ConsistentState : BgWorkerStart_RecoveryFinished,
-        .bgw_restart_time = restart_seconds,
+            starts_in_recovery ? BgWorkerStart_ConsistentState : BgWorkerStart_RecoveryFinished,
+        .bgw_restart_time = roles[which].restart_seconds,
         .bgw_library_name = "pg_reel",
     };
 
-    snprintf(worker.bgw_name, BGW_MAXLEN, "pg_reel %s", role);
-    snprintf(worker.bgw_type, BGW_MAXLEN, "pg_reel %s", role);
-    snprintf(worker.bgw_function_name, BGW_MAXLEN, "reel_%s_main", role);
+    snprintf(worker.bgw_name, BGW_MAXLEN, "pg_reel %s", worker_name(which));
+    snprintf(worker.bgw_type, BGW_MAXLEN, "pg_reel %s", worker_name(which));
+    snprintf(worker.bgw_function_name, BGW_MAXLEN, "reel_%s_main", worker_name(which));
     RegisterBackgroundWorker(&worker);
 }
 
-/* In this order, too few max_worker_processes never leave the streamer without what it needs. */
 void workers_register(void)
 {
-    bool on_standby = settings.primary_conninfo[0] != '\0';
-
-    register_worker("conductor", BGWORKER_BACKEND_DATABASE_CONNECTION, 2, on_standby);
-    register_worker("mover", BGWORKER_BACKEND_DATABASE_CONNECTION, 5, on_standby);
-    register_worker("converter", BGWORKER_BACKEND_DATABASE_CONNECTION, 2, false);
-    register_worker("jukebox", BGWORKER_BACKEND_DATABASE_CONNECTION, 1, false);
-    register_worker("streamer", 0, 1, on_standby);
-    register_worker("scribe", BGWORKER_BACKEND_DATABASE_CONNECTION, 1, on_standby);
+    for (Worker worker = 0; worker < WORKER_COUNT; worker++)
+        register_worker(worker);
 }
 
 void worker_connect(Worker worker)

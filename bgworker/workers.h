@@ -11,6 +11,9 @@ PGDLLEXPORT void reel_converter_main(Datum argument);
 PGDLLEXPORT void reel_jukebox_main(Datum argument);
 PGDLLEXPORT void reel_scribe_main(Datum argument);
 
+const char *worker_name(Worker worker);
+bool worker_runs_on_standby(Worker worker);
+
 /* For the postmaster. */
 void workers_register(void);
 

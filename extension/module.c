@@ -69,8 +69,8 @@ static void define_settings(void)
                                PGC_SIGHUP, GUC_SUPERUSER_ONLY | GUC_NO_SHOW_ALL,
                                check_console_token, NULL, show_console_token);
     DefineCustomIntVariable("reel.max_connections", "The HTTP connections that may be open.", NULL,
-                            &settings.max_connections, 20000, 1, 1000000, PGC_SIGHUP, 0, NULL, NULL,
-                            NULL);
+                            &settings.max_connections, DEFAULT_MAX_CONNECTIONS, 1, 1000000,
+                            PGC_SIGHUP, 0, NULL, NULL, NULL);
     DefineCustomIntVariable("reel.max_connections_per_address",
                             "The HTTP connections that one network address may have open.",
                             "Zero is no limit, which suits a server behind a proxy.",

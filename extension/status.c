@@ -1,10 +1,12 @@
 /* The functions of sql/85_status.sql. */
 #include "postgres.h"
 
+#include "access/xlog.h"
 #include "utils/builtins.h"
 
 #include "bgworker/board.h"
 #include "bgworker/query.h"
+#include "bgworker/workers.h"
 #include "extension/results.h"
 #include "extension/server.h"
 
@@ -12,6 +14,8 @@ PG_FUNCTION_INFO_V1(reel_stream_status);
 PG_FUNCTION_INFO_V1(reel_disk_status);
 PG_FUNCTION_INFO_V1(reel_round_times);
 PG_FUNCTION_INFO_V1(reel_pool_status);
+PG_FUNCTION_INFO_V1(reel_streamer_status);
+PG_FUNCTION_INFO_V1(reel_worker_status);
 
 static const Board *current_board(void)
 {
@@ -102,4 +106,39 @@ Datum reel_pool_status(PG_FUNCTION_ARGS)
     Datum values[] = {Int64GetDatum(board->pool_used), Int64GetDatum(board->pool_peak)};
 
     return result_row(fcinfo, values, NULL);
+}
+
+Datum reel_streamer_status(PG_FUNCTION_ARGS)
+{
+    const Board *board = current_board();
+    Datum values[] = {
+        Int32GetDatum(board->connection_count),
+        interval_datum(board->rounds_behind * ROUND_US),
+        Int64GetDatum(board->totals.bytes_sent),
+        Int64GetDatum(board->totals.late_units),
+        Int64GetDatum(board->totals.late_writes),
+        Int64GetDatum(board->totals.late_rounds),
+        Int64GetDatum(board->totals.refused_connections),
+        Int64GetDatum(board->totals.refused_viewers),
+        Int64GetDatum(board->totals.evicted_viewers),
+        Int64GetDatum(board->totals.stragglers),
+    };
+
+    return result_row(fcinfo, values, NULL);
+}
+
+Datum reel_worker_status(PG_FUNCTION_ARGS)
+{
+    InitMaterializedSRF(fcinfo, 0);
+    for (Worker worker = 0; worker < WORKER_COUNT; worker++)
+    {
+        Datum values[] = {
+            CStringGetTextDatum(worker_name(worker)),
+            BoolGetDatum(!RecoveryInProgress() || worker_runs_on_standby(worker)),
+            BoolGetDatum(shared_exists() && shared_worker_is_running(worker)),
+        };
+
+        add_row(fcinfo, values, NULL);
+    }
+    PG_RETURN_VOID();
 }

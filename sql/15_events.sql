@@ -19,6 +19,9 @@ COMMENT ON COLUMN reel.events.detail IS 'The other keys of its notification.';
 
 CREATE SEQUENCE reel.events_seq_seq OWNED BY reel.events.seq;
 
+CREATE TABLE reel.event_counts (event text PRIMARY KEY, count bigint NOT NULL);
+COMMENT ON TABLE reel.event_counts IS 'How often each event has been announced. It is never pruned.';
+
 CREATE TABLE reel.unnumbered_events (
     position bigserial PRIMARY KEY,
     event text NOT NULL,
@@ -46,7 +49,10 @@ DECLARE
     heading jsonb;
 BEGIN
     FOR published IN
-        WITH taken AS (DELETE FROM reel.unnumbered_events RETURNING *)
+        WITH taken AS (DELETE FROM reel.unnumbered_events RETURNING *),
+        counted AS (
+            INSERT INTO reel.event_counts AS c SELECT event, count(*) FROM taken GROUP BY event
+            ON CONFLICT (event) DO UPDATE SET count = c.count + excluded.count)
         INSERT INTO reel.events
         SELECT nextval('reel.events_seq_seq'), event, id, happened_at, detail
         FROM (SELECT * FROM taken ORDER BY position) AS in_order

@@ -14,6 +14,10 @@ COMMENT ON COLUMN reel.documents_on_demand.maker IS
 COMMENT ON COLUMN reel.documents_on_demand.operator_only IS
     'A client must send reel.console_token.';
 
+-- So that they are served as soon as the extension has been created.
+CREATE TRIGGER wake_workers AFTER INSERT ON reel.documents_on_demand
+    EXECUTE FUNCTION reel.wake_workers();
+
 CREATE FUNCTION reel.make_document(path text, OUT content_type text, OUT body text)
     STRICT LANGUAGE plpgsql AS $$
 DECLARE

@@ -140,7 +140,7 @@ COMMENT ON FUNCTION reel.converter_settings IS
 CREATE FUNCTION reel.convert_nothing(subject text, settings text[], OUT stream bytea,
                                      OUT index bytea)
     STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_convert_nothing';
-COMMENT ON FUNCTION reel.convert_nothing IS 'For reel.blank_of: runs the converter with no source.';
+COMMENT ON FUNCTION reel.convert_nothing IS 'Runs the converter with no source. It needs no preload.';
 
 CREATE FUNCTION reel.blank_of(profile text, OUT stream bytea, OUT index bytea)
     LANGUAGE plpgsql AS $$

@@ -115,3 +115,14 @@ COMMENT ON COLUMN reel.server.network_rate IS 'The bits a second that streams ma
 COMMENT ON COLUMN reel.server.network_booked IS
     'The bits a second that are promised in the present round.';
 COMMENT ON COLUMN reel.server.clock_error IS 'How far the system clock is ahead of the server''s.';
+
+CREATE FUNCTION reel.streamer_status(
+    OUT connections int, OUT handover_lag interval, OUT bytes_sent bigint, OUT late_units bigint,
+    OUT late_writes bigint, OUT late_rounds bigint, OUT refused_connections bigint,
+    OUT refused_viewers bigint, OUT evicted_viewers bigint, OUT stragglers bigint)
+    LANGUAGE C AS 'MODULE_PATHNAME', 'reel_streamer_status';
+COMMENT ON FUNCTION reel.streamer_status IS 'The streamer''s own figures, and its totals.';
+
+CREATE FUNCTION reel.worker_status() RETURNS TABLE (worker text, is_due boolean, is_running boolean)
+    LANGUAGE C AS 'MODULE_PATHNAME', 'reel_worker_status';
+COMMENT ON FUNCTION reel.worker_status IS 'Each worker. Not all are due to run on a standby.';

@@ -134,7 +134,7 @@ GRANT UPDATE (rate, outer_rate, mount_time, eject_time, locate_time, stroke_time
               usable)
     ON reel.drives TO reel_admin;
 CALL reel.grant_functions('reel_admin', '{
-    add_disk, drain_disk, cancel_drain, remove_disk, tune_array, check, clips_to_fetch,
+    add_disk, drain_disk, cancel_drain, remove_disk, tune_array, check, diagnose, clips_to_fetch,
     partitions_at, replay_admission,
     add_jukebox, take_inventory, rebuild_catalog}');
 

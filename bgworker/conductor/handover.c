@@ -196,11 +196,15 @@ static SPITupleTable *changed_broadcasts(void)
                  {INT8ARRAYOID, makeArrayResult(versions, CurrentMemoryContext), false});
 }
 
-/* Nothing goes on air before its media is here. A channel that is on air makes do meanwhile. */
-static void send_broadcasts(void)
+/*
+ * Nothing goes on air before its media is here. A channel that is on air makes do meanwhile. Gives
+ * the number of bookings that are held back, each of which counts as changed again the next time.
+ */
+static int32 send_broadcasts(void)
 {
     SPITupleTable *rows = changed_broadcasts();
     int version_column = SPI_fnumber(rows->tupdesc, "version");
+    int32 withheld_count = 0;
     StringInfoData message;
 
     initStringInfo(&message);
@@ -217,8 +221,12 @@ static void send_broadcasts(void)
         else if (exists && before != NULL && before->kind == BOOKING_CHANNEL)
             send_booking(&message, 0);
         else
+        {
             withdraw_booking(id);
+            withheld_count += exists;
+        }
     }
+    return withheld_count;
 }
 
 static void send_documents(void)
@@ -263,7 +271,7 @@ static void send_document_list(bool has_extension)
 
 void handover_send_changes(bool has_extension)
 {
-    uint64 commit_count = shared_commit_count();
+    Coverage coverage = {.commit_count = shared_commit_count(), .has_extension = has_extension};
 
     if (!sent.document_list)
         send_document_list(has_extension);
@@ -271,7 +279,7 @@ void handover_send_changes(bool has_extension)
     if (has_extension)
     {
         if (sent.is_standby)
-            send_broadcasts();
+            coverage.withheld_count = send_broadcasts();
         else
             send_bookings();
         if (wall_clock_us() >= sent.documents_expire_us)
@@ -281,6 +289,6 @@ void handover_send_changes(bool has_extension)
 
     /* What has been committed since a promotion is not covered yet. */
     if (!sent.is_standby || RecoveryInProgress())
-        send_message(MESSAGE_CAUGHT_UP, &commit_count, sizeof(commit_count));
+        send_message(MESSAGE_CAUGHT_UP, &coverage, sizeof(coverage));
     wake_streamer();
 }

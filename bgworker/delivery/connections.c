@@ -45,14 +45,18 @@ int connections_count(void)
     return connections == NULL ? 0 : (int)hash_get_num_entries(connections);
 }
 
+int64 connections_within(int64 descriptors)
+{
+    return descriptors - Min(SPARE_DESCRIPTORS, descriptors / 2);
+}
+
 static int most_connections(void)
 {
     static struct rlimit limit;
 
     if (limit.rlim_cur == 0 && getrlimit(RLIMIT_NOFILE, &limit) != 0)
         return settings.max_connections;
-    return (int)Min(settings.max_connections,
-                    limit.rlim_cur - Min(SPARE_DESCRIPTORS, limit.rlim_cur / 2));
+    return (int)Min(settings.max_connections, connections_within((int64)limit.rlim_cur));
 }
 
 static void stop_time(Connection *connection)
@@ -119,6 +123,7 @@ static void refuse(struct evhttp_connection *accepted, const char *status, const
     int fd = bufferevent_getfd(evhttp_connection_get_bufferevent(accepted));
     char bytes[MOST_HEADER_BYTES];
 
+    loop.totals.refused_connections++;
     (void)recv(fd, bytes, sizeof(bytes), 0);
     snprintf(bytes, sizeof(bytes),
              "HTTP/1.1 %s\r\n"

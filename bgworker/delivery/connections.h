@@ -24,6 +24,9 @@ void connection_release(struct bufferevent *buffers);
 
 int connections_count(void);
 
+/* How many there can be under a limit on open files. */
+int64 connections_within(int64 descriptors);
+
 /* Closes those whose time is up. */
 void connections_run_round(void);
 

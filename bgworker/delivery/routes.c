@@ -5,6 +5,7 @@
 #include "bgworker/delivery/documents.h"
 #include "bgworker/delivery/documents_on_demand.h"
 #include "bgworker/delivery/hls.h"
+#include "bgworker/delivery/readiness.h"
 #include "bgworker/delivery/routes.h"
 #include "bgworker/delivery/viewer.h"
 #include "bgworker/recording/recorder.h"
@@ -15,12 +16,16 @@
 #include "bgworker/streamer/loop.h"
 #include "bgworker/streamer/showing.h"
 
-#define NO_BANDWIDTH "The server has no bandwidth for another viewer."
-
 static Outcome refuse(struct evhttp_request *request, int status, const char *message)
 {
     reply_with_message(request, status, message);
     return OUTCOME_ANSWERED;
+}
+
+static Outcome refuse_for_bandwidth(struct evhttp_request *request)
+{
+    loop.totals.refused_viewers++;
+    return refuse(request, HTTP_SERVUNAVAIL, "The server has no bandwidth for another viewer.");
 }
 
 /* Players probe with HEAD, which must neither wait nor take a stream over. */
@@ -84,7 +89,7 @@ static Outcome join_live(struct evhttp_request *request, Stream *stream, int64 p
     if (position == stream_end(stream))
         return refuse(request, HTTP_GONE, "This showing is past its last keyframe.");
     if (!audience_has_room(stream))
-        return refuse(request, HTTP_SERVUNAVAIL, NO_BANDWIDTH);
+        return refuse_for_bandwidth(request);
     viewer_play(request, stream, position);
     return OUTCOME_ANSWERED;
 }
@@ -111,7 +116,7 @@ static Outcome send_live_playlist(struct evhttp_request *request, const Address 
     struct evbuffer *playlist;
 
     if (!admit_by_hls(request, stream, ONLY_LOOKING))
-        return refuse(request, HTTP_SERVUNAVAIL, NO_BANDWIDTH);
+        return refuse_for_bandwidth(request);
     playlist = broadcast_playlist(stream, name);
     if (playlist == NULL)
         return OUTCOME_EARLY;
@@ -134,7 +139,7 @@ static Outcome send_live_segment(struct evhttp_request *request, const Address *
     if (number < script->parts[0].first_segment || segment.offset < stream_start(stream))
         return refuse(request, HTTP_GONE, "This segment has left the live window.");
     if (!admit_by_hls(request, stream, number))
-        return refuse(request, HTTP_SERVUNAVAIL, NO_BANDWIDTH);
+        return refuse_for_bandwidth(request);
 
     allow_caching(request, address, "public, max-age=86400, immutable");
     viewer_send_segment(request, stream, segment);
@@ -259,6 +264,8 @@ Outcome route(struct evhttp_request *request, bool plans_are_stale)
     reply_set_header(request, "Access-Control-Allow-Origin", "*");
     if (path == NULL)
         return OUTCOME_UNKNOWN;
+    if (readiness_is_at(path))
+        return readiness_serve(request, path, plans_are_stale);
     if (!address_parse(path, &address))
         return route_document(request, path, plans_are_stale);
 

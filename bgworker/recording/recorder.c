@@ -270,7 +270,10 @@ static void on_written(DiskJob *job)
     else
         recorder->report.lost_bytes += write->content_size;
     if (job->error != 0 || wall_clock_us() > write->due_us)
+    {
         recorder->report.late_units++;
+        loop.totals.late_writes++;
+    }
     if (job->error != 0 && recorder->report.reason[0] == '\0')
         snprintf(recorder->report.reason, REASON_BYTES, "could not write a block: %s",
                  volume_strerror(job->error));

@@ -219,6 +219,7 @@ static void make_room(void)
         for (; is_crowded() && stream->audience.rate > 0 && viewer_count(stream) > 1; dropped++)
             drop_one_viewer(stream);
     }
+    loop.totals.evicted_viewers += dropped;
     if (dropped > 0)
         ereport(LOG, errmsg("pg_reel dropped %d unbooked viewers to keep within reel.network_rate",
                             dropped));

@@ -173,6 +173,22 @@ void disks_collect(void)
     mailbox_deliver(&mailbox);
 }
 
+DiskCounts disks_count(void)
+{
+    DiskCounts counts = {0};
+    ListCell *cell;
+
+    foreach (cell, disks)
+    {
+        const Disk *disk = lfirst(cell);
+
+        counts.listed += disk->listed;
+        counts.failed += disk->listed && disk->logged_error != 0;
+        counts.slow += disk->listed && disk->reported_slow;
+    }
+    return counts;
+}
+
 void disks_write_board(Board *board)
 {
     ListCell *cell;

@@ -33,6 +33,15 @@ void disks_report_all(void);
 /* Calls `done` for each job that has finished. */
 void disks_collect(void);
 
+typedef struct DiskCounts
+{
+    int listed;
+    int failed;
+    int slow;
+} DiskCounts;
+
+DiskCounts disks_count(void);
+
 void disks_write_board(Board *board);
 
 #endif

@@ -4,10 +4,13 @@
 
 #include <event2/event.h>
 
+#include "bgworker/board.h"
+
 typedef struct Loop
 {
     struct event_base *base;
     int64 round; /* the last one whose reads have been given to the disks */
+    Totals totals;
 } Loop;
 
 extern Loop loop;

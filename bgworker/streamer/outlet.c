@@ -48,8 +48,10 @@ void stream_drop_stragglers(Stream *stream)
     {
         Outlet *outlet = dlist_container(Outlet, node, iter.cur);
 
-        if (outlet->position < stream_start(stream))
-            outlet->drop(outlet);
+        if (outlet->position >= stream_start(stream))
+            continue;
+        loop.totals.stragglers += outlet->kind == OUTLET_VIEWER;
+        outlet->drop(outlet);
     }
 }
 
@@ -70,6 +72,7 @@ void outlet_advance(Outlet *outlet, int64 bytes)
 {
     outlet->position += bytes;
     outlet->stream->figures.bytes_sent += bytes;
+    loop.totals.bytes_sent += bytes;
     if (outlet->stream->has_one_viewer)
         stream_forget_before(outlet->stream, outlet->position);
 }

@@ -25,7 +25,11 @@ static HTAB *bookings;
 static Link *conductor_link;
 static bool link_is_new;
 static bool ever_caught_up;
-static uint64 commits_covered;
+static Coverage coverage;
+
+/* The count of commits as it was in the last round that found the count before it covered. */
+static uint64 awaited_count;
+static int64 rounds_behind;
 
 void plans_init(void)
 {
@@ -39,7 +43,29 @@ void plans_init(void)
 
 bool plans_cover(uint64 commit_count)
 {
-    return ever_caught_up && commits_covered >= commit_count;
+    return ever_caught_up && coverage.commit_count >= commit_count;
+}
+
+const Coverage *plans_coverage(void)
+{
+    return ever_caught_up ? &coverage : NULL;
+}
+
+bool plans_are_empty(void)
+{
+    return hash_get_num_entries(bookings) == 0;
+}
+
+void plans_run_round(void)
+{
+    rounds_behind = plans_cover(awaited_count) ? 0 : rounds_behind + 1;
+    if (rounds_behind == 0)
+        awaited_count = shared_commit_count();
+}
+
+int64 plans_rounds_behind(void)
+{
+    return rounds_behind;
 }
 
 bool plans_have_appointment_by(int64 round)
@@ -116,12 +142,12 @@ static void adopt_link(Link *link)
         known->confirmed = false;
 }
 
-static void catch_up(uint64 commit_count)
+static void catch_up(const Coverage *reached)
 {
     HASH_SEQ_STATUS scan;
     KnownBooking *known;
 
-    commits_covered = commit_count;
+    coverage = *reached;
     ever_caught_up = true;
     if (!link_is_new)
         return;
@@ -161,7 +187,7 @@ static void apply(const Message *message)
             on_demand_set_listed(message->body, (int)(message->size / sizeof(DocumentSpec)));
             break;
         case MESSAGE_CAUGHT_UP:
-            catch_up(*(const uint64 *)message->body);
+            catch_up(message->body);
             break;
         default:
             elog(ERROR, "the conductor sent a message of kind %d", message->kind);

@@ -101,6 +101,10 @@ static void mark_late(HeldUnit *held)
 void stream_count_late(Stream *stream, int64 units)
 {
     stream->figures.late_units += units;
+
+    /* What a shared read is late with, each of its lanes counts. */
+    if (stream->figures.kind != BOOKING_SHARED_READ)
+        loop.totals.late_units += units;
 }
 
 void stream_check_deadlines(Stream *stream)

@@ -13,6 +13,7 @@
 #include "utils/guc.h"
 #include "utils/memutils.h"
 
+#include "bgworker/delivery/connections.h"
 #include "bgworker/delivery/documents_on_demand.h"
 #include "bgworker/delivery/http.h"
 #include "bgworker/delivery/viewer.h"
@@ -48,15 +49,26 @@ static void write_board(void)
 {
     Board *board = board_begin_writing();
 
+    board->totals = loop.totals;
+    board->rounds_behind = plans_rounds_behind();
+    board->connection_count = connections_count();
     disks_write_board(board);
     streams_write_board(board);
     board_end_writing();
 }
 
+/* Those that were skipped, and this one if its bytes are due already. */
+static int64 late_rounds_up_to(int64 round)
+{
+    return Max(round - loop.round - 1, 0) + (wall_clock_us() > round * ROUND_US + DUE_WITHIN_US);
+}
+
 static void run_round(int64 round)
 {
     take_news();
+    loop.totals.late_rounds += late_rounds_up_to(round);
     loop.round = round;
+    plans_run_round();
     showings_run_round(round);
     channels_run_round(round);
     shared_reads_run_round(round);

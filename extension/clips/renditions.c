@@ -72,13 +72,19 @@ static Datum describe(FunctionCallInfo fcinfo, const Conversion *conversion, byt
 /* Each function here begins with the same two arguments. */
 static Conversion conversion_from(FunctionCallInfo fcinfo)
 {
-    require_streamer();
     return conversion_of(text_to_cstring(PG_GETARG_TEXT_PP(0)), PG_GETARG_ARRAYTYPE_P(1));
+}
+
+/* What goes to the spool is for the streamer to write. */
+static Conversion spooled_conversion_from(FunctionCallInfo fcinfo)
+{
+    require_streamer();
+    return conversion_from(fcinfo);
 }
 
 Datum reel_convert_file(PG_FUNCTION_ARGS)
 {
-    Conversion conversion = conversion_from(fcinfo);
+    Conversion conversion = spooled_conversion_from(fcinfo);
     bytea *index;
 
     conversion.of_users_file = true;
@@ -105,7 +111,7 @@ Datum reel_convert_upload(PG_FUNCTION_ARGS)
 
 Datum reel_convert_cuts(PG_FUNCTION_ARGS)
 {
-    Conversion conversion = conversion_from(fcinfo);
+    Conversion conversion = spooled_conversion_from(fcinfo);
     File source = stored_cuts_read(PG_GETARG_ARRAYTYPE_P(3));
     File second = stored_cuts_read(PG_GETARG_ARRAYTYPE_P(4));
     bytea *source_index = PG_GETARG_BYTEA_PP(5);
@@ -126,7 +132,7 @@ Datum reel_convert_cuts(PG_FUNCTION_ARGS)
 
 Datum reel_convert_capture(PG_FUNCTION_ARGS)
 {
-    Conversion conversion = conversion_from(fcinfo);
+    Conversion conversion = spooled_conversion_from(fcinfo);
     File source, stream, index_file;
     bytea *index;
 

@@ -71,6 +71,9 @@ is_deeply(
     'a playlist is kept for a second, a segment for a day, and a refusal not at all'
 );
 
+is($https->get("https://localhost:$port$_")->{status}, 404, "$_ is not passed on")
+    for qw(/metrics /metrics?x /health /health/primary);
+
 # Resuming one session spares a thousand key exchanges.
 my $context = IO::Socket::SSL::SSL_Context->new(
     SSL_verify_mode => SSL_VERIFY_NONE,

@@ -4,6 +4,7 @@ use v5.36;
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Reel::Channel;
 use Reel::Host;
+use Reel::Monitoring;
 use Reel::Recording qw(begin_upload book make_feed outcome_of_recording pictures_of send_part);
 use Reel::Server;
 use Reel::Test;
@@ -77,6 +78,7 @@ for my $seconds (3600, -3600)
 {
     set_clock($seconds);
     is(clock_error(), $seconds, "the system clock is $seconds s ahead");
+    like(findings_on($db, 'clock'), qr/^warning: .* 3[56]\d\d\.\d s/, 'which is diagnosed');
     plays_spot('a new request plays at once');
     send_part($upload, $feed->{bytes});
 }

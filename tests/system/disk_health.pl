@@ -1,6 +1,7 @@
 # A disk that stops keeping to its model is found out, and so is its return.
 use v5.36;
 
+use Reel::Monitoring;
 use Reel::Server;
 use Reel::SlowDisk;
 use Reel::Test;
@@ -8,7 +9,8 @@ use Test::More;
 
 require_slow_disks();
 
-my $db = connect_to(start_node());
+my $node = start_node();
+my $db = connect_to($node);
 my $file = make_heavy_clip(400_000, seconds => 4);
 my %disks = map { $_ => Reel::SlowDisk->new(rate => 8e6) } qw(ailing stalling sound);
 
@@ -49,6 +51,9 @@ is_deeply(
     ['ailing 0', 'sound 1', 'stalling 0'],
     'the view says which disks they are'
 );
+like(findings_on($db, 'disks'), qr/"ailing" is slower than its model/, 'so does the diagnosis');
+ok(await_metric($node, 'disk_slow{disk="0",disk_array="ailing"}', 1), 'and so do the metrics');
+is(health_of($node), '200 degraded primary a disk is slower than its model', 'it serves on');
 
 $disks{ailing}->change(rate => 8e6);
 $disks{stalling}->command('run');

@@ -2,6 +2,7 @@
 use v5.36;
 
 use Reel::Channel;
+use Reel::Monitoring;
 use Reel::Server;
 use Reel::Test;
 use Reel::Viewer;
@@ -71,6 +72,7 @@ subtest 'connections' => sub {
     pop @viewers;
     ok(wait_until('there is room', sub { status_of($url) == 200 }), 'until another leaves');
     configure('reel.max_connections', 100);
+    ok(await_metric($node, 'refused_connections_total', sub { $_ >= 2 }), 'refusals are counted');
 };
 
 subtest 'connections from one address' => sub {
@@ -118,6 +120,9 @@ subtest 'bandwidth' => sub {
     request($db, 'red');
     is($late[1]->take->status, 200, 'the latest viewer is dropped when a booking needs its place');
     ok(record($_, time), 'and an earlier one is not') for $second, $late[0];
+
+    my $samples = await_metric($node, 'dropped_viewers_total{reason="bandwidth"}', 1);
+    is($samples->{refused_viewers_total}, 4, 'those who were refused or dropped are counted');
 };
 
 my $now = time;

@@ -2,6 +2,7 @@
 use v5.36;
 
 use List::Util qw(min uniq);
+use Reel::Monitoring;
 use Reel::Recording;
 use Reel::Server;
 use Reel::SlowDisk;
@@ -14,7 +15,8 @@ require_slow_disks();
 
 my $REGION_BYTES = 8 << 20;
 
-my $db = connect_to(start_node(), PrintWarn => 0);
+my $node = start_node();
+my $db = connect_to($node, PrintWarn => 0);
 my $feed = make_feed(8);
 
 # The region of each turn, from section 2.3 and 2.4 of Ghandeharizadeh, Kim and Shahabi.
@@ -97,5 +99,6 @@ is_deeply(
 );
 is_deeply(rows_of($db, 'SELECT name FROM reel.recordings WHERE late_units > 0 ORDER BY 1'),
     [qw(failing stalling)], 'only the disks that broke their promise were late');
+ok(await_metric($node, 'late_writes_total', sub { $_ >= 2 }), 'which the metrics count');
 
 done_testing();

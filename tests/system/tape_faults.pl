@@ -1,6 +1,7 @@
 # What can go wrong in a SCSI library, done to one that tgt emulates.
 use v5.36;
 
+use Reel::Monitoring;
 use Reel::Server;
 use Reel::Tapes;
 use Reel::Test;
@@ -111,6 +112,7 @@ subtest 'a lost connection' => sub {
     $library->stop;
     is(events_of($db, 'jukebox.failed', 'jukebox'), 'library',
         'a library that is off is announced');
+    like(findings_on($db, 'jukeboxes'), qr/^error: .* cannot be reached/, 'and diagnosed');
     $library->start;
     is(events_of($db, 'jukebox.recovered', 'jukebox'), 'library', 'and so is its return');
     arrives('long', $order, 'the request is met');
@@ -135,6 +137,8 @@ subtest 'a drive that dies as it reads' => sub {
     $library->remove_drive($drive);
     is(events_of($db, 'drive.failed', 'drive'), $drive, 'is announced');
     arrives('long', $order, 'the other drive meets the request');
+    like(findings_on($db, 'jukeboxes'), qr/^warning: drive $drive .* failed/m, 'it is diagnosed');
+    ok(await_metric($node, 'jukebox_drives{state="failed",jukebox="library"}', 1), 'and counted');
 
     my $held = events_of($db, 'medium.missing', 'medium') =~ s/.* //r;
 
