@@ -102,6 +102,15 @@ subtest catalog => sub {
         ok(-e $page && read_file($page) eq $made{$page}, "$page is up to date")
             or diag('"make reference" mends this.');
     }
+
+    my $public = rows_of($db, <<~'SQL');
+        SELECT substring(o.identity FROM '^reel\."?(\w+)')
+        FROM pg_description AS d, pg_identify_object(d.classoid, d.objoid, 0) AS o
+        WHERE d.objsubid = 0 AND o.schema = 'reel' AND d.description NOT LIKE 'Internal:%'
+        SQL
+    my @described = map { /^#+ reel\.(\w+)$/mg } values %made;
+
+    is_deeply([sort(uniq(@described))], [sort(uniq(@$public))], 'it has just what is not internal');
 };
 
 subtest events => sub {

@@ -160,7 +160,10 @@ sub reference_pages ($db)
         functions => [
             '# Functions',
             "Rates are in bits a second, and sizes in bytes. $roles call it.\n${\MADE}, which `\\df+` also shows.",
-            sections($db, call => \&function)
+            sections($db, call => \&function),
+            '## For the role of a [standby](../operations.md#standbys)',
+            '### reel.read_units',
+            function($db, 'read_units')
         ],
         tables => [
             '# Tables and views',
