@@ -76,4 +76,5 @@ install-client: $(CLIENT)
 uninstall-client:
 	rm -f '$(DESTDIR)$(bindir)/$(notdir $(CLIENT))'
 
+include .packaging/packaging.mk
 include tests/tools/harness.mk

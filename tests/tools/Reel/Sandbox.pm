@@ -79,6 +79,15 @@ sub with_slow_disks ($mount_point)
     return works(@prefix) ? @prefix : ();
 }
 
+# What to put before a command to let it install things as root, where only it sees them.
+sub on_scratch_system ($changes)
+{
+    my @prefix = ('unshare', '-mn', abs_path('tests/tools/scratch_system.sh'), $changes);
+
+    make_path($changes);
+    return $> == 0 && works(@prefix) ? @prefix : as_account(ACCOUNT);
+}
+
 # Where a job's clusters, files and logs go.
 sub folder ($self, $name)
 {
@@ -90,15 +99,16 @@ sub command ($self, $name, $script, @arguments)
 {
     my $root = $self->{root};
     my $pgxs = dirname(dirname(pg_config('pgxs')));
-    my $private = read_file($script) =~ /^\s*require_private_network\b/m;
-    my $slow = read_file($script) =~ /^\s*require_slow_disks\b/m;
+    my %requires = map { $_ => 1 } read_file($script) =~ /^\s*require_(\w+)/mg;
     my $folder = $self->folder($name);
 
     make_path($folder);
     give_to(ACCOUNT, $folder);
     return [
-        $slow ? with_slow_disks("$folder/slow_disks") : (),
-        $private ? in_private_network() : as_account(ACCOUNT),
+        $requires{slow_disks} ? with_slow_disks("$folder/slow_disks") : (),
+        $requires{private_network} ? in_private_network()
+        : $requires{scratch_system} ? on_scratch_system("$folder/changes")
+        : as_account(ACCOUNT),
         qw(env -u MAKEFLAGS -u MAKELEVEL -C),
         "$root/source",
         "HOME=$folder",

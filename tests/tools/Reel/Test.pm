@@ -15,8 +15,8 @@ use Test::More;
 use Time::HiRes qw(sleep time);
 
 our @EXPORT = qw(base_url connect_to converter_path errors_in_log frame_hashes free_port make_clip
-    new_folder new_node require_private_network shared_media start_frame_hashes start_node
-    start_viewers tool_path wait_until);
+    new_folder new_node require_private_network require_scratch_system shared_media
+    start_frame_hashes start_node start_viewers tool_path wait_until);
 
 sub free_port ()
 {
@@ -205,6 +205,12 @@ sub require_private_network ()
 {
     plan skip_all => 'this user may not create a network namespace'
         unless $ENV{REEL_PRIVATE_NETWORK};
+}
+
+# A script with a line that begins with this call runs as root, under scratch_system.sh.
+sub require_scratch_system ()
+{
+    plan skip_all => 'only root can mount a scratch system' unless $ENV{REEL_SCRATCH_SYSTEM};
 }
 
 1;
