@@ -11,8 +11,8 @@
 #define FIRST_LONG_ONLY 256
 
 static const Command *const commands[] = {
-    &ingest_command, &list_command,   &request_command, &cancel_command,
-    &export_command, &status_command, &events_command,
+    &ingest_command, &list_command,   &request_command,  &cancel_command,
+    &export_command, &status_command, &diagnose_command, &events_command,
 };
 
 static const Command *chosen;

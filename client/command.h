@@ -39,8 +39,8 @@ typedef struct Command
     Status (*run)(char **operands); /* they end with NULL */
 } Command;
 
-extern const Command cancel_command, events_command, export_command, ingest_command, list_command,
-    request_command, status_command;
+extern const Command cancel_command, diagnose_command, events_command, export_command,
+    ingest_command, list_command, request_command, status_command;
 
 /* Sets the options and finds the operands. It exits after --help, --version or a mistake. */
 const Command *command_line_read(int argc, char **argv, char ***operands);

@@ -133,6 +133,29 @@ static Status run_status(char **operands)
     return STATUS_DONE;
 }
 
+static Status run_diagnose(char **operands)
+{
+    PGresult *findings = query_rows(
+        connection_open(),
+        QUERY("SELECT to_json(r), status, subject, finding, advice FROM reel.diagnose() AS r"));
+    Status status = STATUS_DONE;
+
+    if (output_is_json)
+        print_array(findings);
+    for (int row = 0; row < PQntuples(findings); row++)
+    {
+        if (strcmp(PQgetvalue(findings, row, 1), "error") == 0)
+            status = STATUS_FAILED;
+        if (output_is_json)
+            continue;
+        print_line("%-8s %s: %s", PQgetvalue(findings, row, 1), PQgetvalue(findings, row, 2),
+                   PQgetvalue(findings, row, 3));
+        if (!PQgetisnull(findings, row, 4))
+            print_line("%-8s %s", "", PQgetvalue(findings, row, 4));
+    }
+    return status;
+}
+
 const Command list_command = {
     .name = "list",
     .summary = "list the clips, programs on air, channels or requests",
@@ -150,4 +173,12 @@ const Command status_command = {
              "reel_admin disks and streams.\n",
     .role = "reel_requester",
     .run = run_status,
+};
+
+const Command diagnose_command = {
+    .name = "diagnose",
+    .summary = "check the server's set-up, and say what to change",
+    .notes = "It exits with 1 if it finds an error.\n",
+    .role = "reel_admin",
+    .run = run_diagnose,
 };

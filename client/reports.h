@@ -1,4 +1,4 @@
-/* reel list and reel status: the server's views, as tables or as JSON. */
+/* reel list, reel status and reel diagnose: the server's views, as tables or as JSON. */
 #ifndef REEL_CLIENT_REPORTS_H
 #define REEL_CLIENT_REPORTS_H
 

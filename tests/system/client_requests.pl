@@ -164,4 +164,25 @@ subtest 'lists and the status' => sub {
     like(reel('status')->{out}, qr/^Memory.*^Disks.*^Streams.*program matinee/ms, 'in tables too');
 };
 
+subtest 'the diagnosis' => sub {
+    my $run = reel('diagnose');
+
+    is($run->{code}, 0, 'passes a sound server');
+    is_deeply(
+        [map { $_->{subject} } answer('diagnose')->@*],
+        $db->selectcol_arrayref('SELECT subject FROM reel.diagnose()'),
+        'with every check'
+    );
+
+    $db->disconnect;
+    $node->append_conf('postgresql.conf', q{shared_preload_libraries = ''});
+    $node->restart;
+    $run = reel('diagnose');
+    like(
+        "$run->{code} $run->{out}",
+        qr/\A1 error +preload: .*\n +\S.*shared_preload_libraries/,
+        'and fails one without the preload, saying what to do'
+    );
+};
+
 done_testing();
