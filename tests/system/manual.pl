@@ -56,7 +56,8 @@ subtest names => sub {
     my $known = rows_of($db, <<~'SQL');
         SELECT proname FROM pg_proc WHERE pronamespace = 'reel'::regnamespace UNION
         SELECT typname FROM pg_type WHERE typnamespace = 'reel'::regnamespace UNION
-        SELECT substr(name, 6) FROM pg_settings WHERE name LIKE 'reel.%'
+        SELECT substr(name, 6) FROM pg_settings WHERE name LIKE 'reel.%' UNION
+        SELECT 'console_token'
         SQL
 
     none_of(

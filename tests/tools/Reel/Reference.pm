@@ -61,7 +61,12 @@ use constant SETTINGS => <<~'SQL';
            CASE context WHEN 'postmaster' THEN 'restart' WHEN 'sighup' THEN 'reload'
                         WHEN 'superuser' THEN 'a superuser''s `SET`' ELSE '`SET`' END,
            concat_ws(' ', short_desc, extra_desc)
-    FROM pg_settings WHERE name LIKE 'reel.%' ORDER BY name COLLATE "C"
+    FROM pg_settings WHERE name LIKE 'reel.%'
+    UNION ALL
+    SELECT '`reel.console_token`' COLLATE "C", current_setting('reel.console_token'), '', 'reload',
+           'What opens the operator''s pages. Empty means that they are closed. '
+           'It is secret, so `pg_settings` leaves it out.'
+    ORDER BY 1
     SQL
 
 # Pairs of a role and the names that it is the first to be able to "call" or "read".
