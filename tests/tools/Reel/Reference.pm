@@ -49,7 +49,7 @@ use constant TYPES => <<~'SQL';
     SQL
 
 use constant SETTINGS => <<~'SQL';
-    SELECT format('`%s`', name),
+    SELECT name COLLATE "C",
            CASE WHEN unit = 'kB' THEN pg_size_pretty(boot_val::bigint * 1024)
                 WHEN unit = 's' THEN CASE boot_val::int % 86400 WHEN 0
                     THEN boot_val::int / 86400 || ' d' ELSE boot_val || ' s' END
@@ -63,7 +63,7 @@ use constant SETTINGS => <<~'SQL';
            concat_ws(' ', short_desc, extra_desc)
     FROM pg_settings WHERE name LIKE 'reel.%'
     UNION ALL
-    SELECT '`reel.console_token`' COLLATE "C", current_setting('reel.console_token'), '', 'reload',
+    SELECT 'reel.console_token', current_setting('reel.console_token'), '', 'reload',
            'What opens the operator''s pages. Empty means that they are closed. '
            'It is secret, so `pg_settings` leaves it out.'
     ORDER BY 1
@@ -186,7 +186,7 @@ sub reference_pages ($db)
                 . "`max_worker_processes`. ${\MADE}.",
             table(
                 ['Setting', 'Default', 'Range', 'Changed by', 'Meaning'],
-                $db->selectall_array(SETTINGS)
+                map { ["`$_->[0]`", $_->@[1 .. 4]] } $db->selectall_array(SETTINGS)
             )
         ]
     );
