@@ -18,7 +18,7 @@ SERVER_SOURCES = $(filter-out $(PLAIN_SOURCES),$(wildcard extension/*.c extensio
 	bgworker/*.c bgworker/*/*.c))
 SERVER_LIBRARIES = libevent_core libevent_extra libiscsi libpq liburing libxxhash
 
-OBJS = $(SERVER_SOURCES:.c=.o) $(PLAIN_SOURCES:.c=.o)
+OBJS = $(SERVER_SOURCES:.c=.o) $(PLAIN_SOURCES:.c=.o) .build/console/files.o
 PG_CPPFLAGS = -I$(includedir)
 PG_CFLAGS = -std=gnu11 -pthread -Wextra -Wno-unused-parameter -Wno-sign-compare \
 	-Wno-declaration-after-statement $(if $(WERROR),-Werror)
@@ -77,4 +77,5 @@ uninstall-client:
 	rm -f '$(DESTDIR)$(bindir)/$(notdir $(CLIENT))'
 
 include .packaging/packaging.mk
+include bgworker/console/console.mk
 include tests/tools/harness.mk

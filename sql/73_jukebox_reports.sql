@@ -98,16 +98,23 @@ CREATE TYPE reel.jukebox_task AS (
     begins_us bigint,
     ends_us bigint,
     staging bigint,
-    running boolean
+    running boolean,
+    file_number int
 );
 COMMENT ON TYPE reel.jukebox_task IS 'One task of a schedule, as the jukebox worker reports it.';
 
-CREATE UNLOGGED TABLE reel.jukebox_plans (jukebox int PRIMARY KEY, tasks reel.jukebox_task[]);
+CREATE UNLOGGED TABLE reel.jukebox_plans (
+    jukebox int PRIMARY KEY,
+    tasks reel.jukebox_task[],
+    finished reel.jukebox_task[]
+);
 COMMENT ON TABLE reel.jukebox_plans IS 'The figures behind reel.jukebox_schedule.';
+COMMENT ON COLUMN reel.jukebox_plans.finished IS 'The last tasks that ended well, for the console.';
 
-CREATE FUNCTION reel.record_schedule(jukebox int, tasks reel.jukebox_task[]) RETURNS void
-    LANGUAGE sql AS $$
-    INSERT INTO reel.jukebox_plans SELECT id, $2 FROM reel.jukeboxes WHERE id = $1
-    ON CONFLICT (jukebox) DO UPDATE SET tasks = excluded.tasks
+CREATE FUNCTION reel.record_schedule(jukebox int, tasks reel.jukebox_task[],
+                                     finished reel.jukebox_task[])
+    RETURNS void LANGUAGE sql AS $$
+    INSERT INTO reel.jukebox_plans SELECT id, $2, $3 FROM reel.jukeboxes WHERE id = $1
+    ON CONFLICT (jukebox) DO UPDATE SET tasks = excluded.tasks, finished = excluded.finished
 $$;
 COMMENT ON FUNCTION reel.record_schedule IS 'For the jukebox worker: a schedule as it stands.';

@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "bgworker/console/console.h"
 #include "bgworker/delivery/address.h"
 #include "bgworker/delivery/client.h"
 #include "bgworker/delivery/documents.h"
@@ -249,7 +250,7 @@ static const char *reason_to_forbid(const Address *address)
 static Outcome route_document(struct evhttp_request *request, const char *path,
                               bool plans_are_stale)
 {
-    if (!plans_are_stale && documents_serve(request, path))
+    if (console_serve(request, path) || (!plans_are_stale && documents_serve(request, path)))
         return OUTCOME_ANSWERED;
     return on_demand_serve(request, path);
 }

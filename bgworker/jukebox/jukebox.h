@@ -19,6 +19,8 @@
 #include "storage/jukebox/crew.h"
 #include "storage/jukebox/scheduler.h"
 
+#define MOST_FINISHED_TASKS 64
+
 typedef struct Jukebox Jukebox;
 
 /*
@@ -109,6 +111,8 @@ struct Jukebox
     int64 dispatch_us;     /* when it is to be asked in any case */
     bool is_published;
     int64 publish_us;
+    Task finished[MOST_FINISHED_TASKS]; /* the oldest first, with the times that they took */
+    int32 finished_count;
 };
 
 /* Recalls are their own subjects in the outbox. All else about a jukebox has this one. */

@@ -196,6 +196,14 @@ static bool move_bytes(Station *station)
     return size > 0;
 }
 
+static void note_finished(Jukebox *jukebox, Task task)
+{
+    if (jukebox->finished_count == MOST_FINISHED_TASKS)
+        memmove(jukebox->finished, jukebox->finished + 1, --jukebox->finished_count * sizeof(Task));
+    task.end_us = jukebox_clock_us();
+    jukebox->finished[jukebox->finished_count++] = task;
+}
+
 static void finish(Station *station, const Errand *errand)
 {
     TaskKind kind = station->task.kind;
@@ -214,6 +222,7 @@ static void finish(Station *station, const Errand *errand)
     {
         if (is_transfer(kind))
             station->strikes = station->rest_us = 0;
+        note_finished(station->jukebox, station->task);
         end_task(station);
     }
     else

@@ -78,24 +78,38 @@ static void read_tables(void)
     read_us = device_clock_us();
 }
 
+/* As a literal of reel.jukebox_task[]. */
+static char *list_tasks(const Task *tasks, int32 count)
+{
+    StringInfoData list;
+
+    initStringInfo(&list);
+    for (const Task *task = tasks; task < tasks + count; task++)
+    {
+        bool reads = task->kind == TASK_READ;
+
+        appendStringInfo(&list, "%s\"(%s,%lld,%d,%s,%lld,%lld,%s,%d,%s)\"", task > tasks ? "," : "",
+                         task_kind_name(task->kind), (long long)task->medium, task->drive,
+                         task->robot == NO_ROBOT ? "" : psprintf("%d", task->robot),
+                         (long long)task->begin_us, (long long)task->end_us,
+                         reads ? psprintf(INT64_FORMAT, task->transfer.data) : "", task->is_running,
+                         reads ? psprintf(INT64_FORMAT, task->transfer.tag) : "");
+    }
+    return psprintf("{%s}", list.data);
+}
+
 static void record_schedule(void *argument)
 {
     const Jukebox *jukebox = argument;
     int32 count;
     Task *tasks = scheduler_tasks(jukebox->scheduler, &count);
-    StringInfoData list;
+    char *planned = list_tasks(tasks, count);
 
-    initStringInfo(&list);
-    for (const Task *task = tasks; task < tasks + count; task++)
-        appendStringInfo(&list, "%s\"(%s,%lld,%d,%s,%lld,%lld,%s,%d)\"", task > tasks ? "," : "",
-                         task_kind_name(task->kind), (long long)task->medium, task->drive,
-                         task->robot == NO_ROBOT ? "" : psprintf("%d", task->robot),
-                         (long long)task->begin_us, (long long)task->end_us,
-                         task->kind == TASK_READ ? psprintf(INT64_FORMAT, task->transfer.data) : "",
-                         task->is_running);
     pfree(tasks);
-    (void)query("SELECT reel.record_schedule($1::int, $2::reel.jukebox_task[])",
-                int8_parameter(jukebox->id), text_parameter(psprintf("{%s}", list.data)));
+    (void)query("SELECT reel.record_schedule($1::int, $2::reel.jukebox_task[], "
+                "$3::reel.jukebox_task[])",
+                int8_parameter(jukebox->id), text_parameter(planned),
+                text_parameter(list_tasks(jukebox->finished, jukebox->finished_count)));
 }
 
 static void dispatch(Jukebox *jukebox)

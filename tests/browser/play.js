@@ -3,24 +3,11 @@
 //     node play.js URL [AT TO]...
 //
 // Each time the playhead passes an AT, it seeks to the TO. Both are in seconds.
-import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { createServer } from "node:http";
-import { createRequire } from "node:module";
-import { chromium } from "playwright-core";
+import { launchChromium } from "./chromium.js";
 
 const PATIENCE_MS = 120_000;
-
-const QUIET_FLAGS = [
-  "--disable-background-networking",
-  "--disable-component-update",
-  "--disable-gpu",
-  "--disable-quic",
-  "--disable-sync",
-  "--no-first-run",
-  "--no-proxy-server",
-  "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1",
-];
 
 // This runs in the page. A run is what plays between two seeks.
 function watch({ url, seeks, patienceMs }) {
@@ -76,16 +63,13 @@ const server = createServer((request, response) => {
 });
 
 await once(server.listen(0, "127.0.0.1"), "listening");
-const browser = await chromium.launch({
-  executablePath: execFileSync("sh", ["-c", "command -v chromium"], { encoding: "utf8" }).trim(),
-  args: QUIET_FLAGS,
-});
+const browser = await launchChromium();
 
 try {
   const page = await browser.newPage();
 
   await page.goto(`http://127.0.0.1:${server.address().port}/`);
-  await page.addScriptTag({ path: createRequire(import.meta.url).resolve("hls.js") });
+  await page.addScriptTag({ url: new URL("/console/hls.js", url).href });
   const seen = await page.evaluate(watch, {
     url,
     seeks: seeks.map(Number),

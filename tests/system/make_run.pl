@@ -1,9 +1,11 @@
 # "make run" takes a fresh copy of the sources to streams that play, and keeps its data.
+# It has no npm here, so the console is left to the HLS that Chromium has of its own.
 use v5.36;
 
 use File::Copy qw(copy);
 use IO::Socket::INET;
 use IPC::Run;
+use Reel::Browser;
 use Reel::Host;
 use Reel::Test;
 use Test::More;
@@ -23,12 +25,18 @@ sub make_run ()
     my $log = new_folder() . '/log';
 
     # The build must not make the streams of other tests late.
-    my $make = IPC::Run::start([qw(nice make -C), $clone, 'run', "MEDIA=$media", "PORT=$port"],
+    my $make =
+        IPC::Run::start([qw(nice make -C), $clone, qw(run NPM=false), "MEDIA=$media", "PORT=$port"],
         '<', '/dev/null', '>&', $log);
 
     wait_until('make run is up or has failed',
         sub { read_file($log) =~ /Ctrl-C stops|^make: \*\*\*/m }, 240);
     return ($make, read_file($log));
+}
+
+sub programs_in ($output)
+{
+    return $output =~ m{MPEG-TS +(\S+/programs/\S+)}g;
 }
 
 sub stop ($make)
@@ -39,7 +47,7 @@ sub stop ($make)
 }
 
 my ($make, $output) = make_run();
-my @urls = $output =~ /MPEG-TS +(\S+)/g;
+my @urls = programs_in($output);
 is(scalar @urls, 2, 'files with odd names are on air') or die $output;
 like($output, qr/^Skipped README.md: \S/m, 'what is not media is skipped, with the reason');
 
@@ -52,6 +60,21 @@ for my $url ($urls[0], $output =~ /HLS +(\S+)/)
 {
     my $played = frame_hashes($url, output => [qw(-frames:v 20)]);
     is(scalar(grep { $is_frame{$_} } $played->{hashes}->@*), 20, "$url plays");
+}
+
+my ($presentation) = $output =~ /^A presentation.*\n +MPEG-TS +(\S+)/m;
+is(scalar frame_hashes($presentation)->{hashes}->@*, 100, 'the presentation has both clips');
+
+my ($console) = $output =~ /Console: +(\S+)/;
+{
+    my $browser = Reel::Browser->new;
+
+    $browser->call(goto => $console);
+    ok($browser->shows('#caption h2:has-text("Lobby")') && $browser->plays(1),
+        'the console plays the channel');
+    ok($browser->shows('text=built without hls.js'), 'says what the build lacked');
+    ok($browser->shows('nav >> text=Jukeboxes'), 'and has taken the token');
+    is_deeply($browser->take_errors, [], 'with no error');
 }
 
 like(output_of(split(' ', $psql), '-XAtc', $request), qr/^accepted/, 'the example is accepted');
@@ -68,8 +91,12 @@ stop($make);
 }
 
 ($make, $output) = make_run();
-unlike($output, qr/Ingested|Adding|Archiving/, 'the next run ingests nothing again');
-is_deeply([$output =~ /MPEG-TS +(\S+)/g], \@urls, 'and has the same addresses');
+unlike($output, qr/Ingested|Adding|Archiving|Making|^No /m, 'the next run ingests nothing again');
+is_deeply(
+    [programs_in($output), $output =~ /Console: +(\S+)/],
+    [@urls, $console],
+    'and has the same addresses'
+);
 stop($make);
 
 done_testing();

@@ -141,7 +141,7 @@ subtest routes => sub {
     my $documents = rows_of($db,
         'SELECT path FROM reel.documents() UNION SELECT path FROM reel.documents_on_demand');
     my @served = map { m{^(/[\w.]*)} } @$documents,
-        text_of(qr{^bgworker/(?:delivery|console)/.*\.c$}) =~ m{"(/[a-z][\w./]*)"}g;
+        text_of(qr{^bgworker/(?:delivery|console)/.*\.c$}) =~ m{"(/[a-z][\w./]*)"}g, '/';
 
     none_of('all that are served are listed', missing_from(\@listed, @served));
     none_of('all that are listed are served', missing_from(\@served, @listed));

@@ -1,6 +1,6 @@
 # The targets that test, measure and try out the product. See docs/testing.md.
 
-.PHONY: deps test bench fuzz run format reference tools node-modules
+.PHONY: deps test bench fuzz run format reference screenshots tools node-modules
 .PHONY: test-installed bench-installed fuzz-installed run-installed
 
 deps:
@@ -40,6 +40,10 @@ reference:
 	@rm -rf $(MADE)
 	@$(MAKE) -s test ONLY=tests/system/manual.pl >/dev/null 2>&1 || true
 	cp $(MADE)/*.md docs/reference/
+
+# Of the console of a "make run" that is up.
+screenshots: node-modules
+	node tests/browser/screenshots.js '$(CONSOLE)' .build/screenshots
 
 # An object from a plain "make" may have had warnings, so a strict build compiles it again.
 %.o: %.c
@@ -100,9 +104,9 @@ tools: $(TOOLS)
 .build/tools/confirmations: $(PLAIN_SOURCES:.c=.o)
 .build/tools/confirmations: TOOL_LIBRARIES = $(PLAIN_SOURCES:.c=.o) $(SHLIB_LINK)
 
-node-modules: tests/browser/node_modules/.package-lock.json
+node-modules: hls-js tests/browser/node_modules/.package-lock.json
 
 tests/browser/node_modules/.package-lock.json: tests/browser/package-lock.json
-	cd $(<D) && npm ci --ignore-scripts --no-audit --no-fund --no-update-notifier
+	cd $(<D) && $(NPM_CI)
 
 -include $(shell find .build -name '*.d' 2>/dev/null)

@@ -3,6 +3,7 @@ use v5.36;
 
 use IO::Socket::INET;
 use List::Util qw(first);
+use Reel::Demo::Channel;
 use Reel::Demo::Cluster;
 use Reel::Demo::Jukebox;
 use Reel::Demo::Media;
@@ -32,29 +33,42 @@ sub put_on_air ($cluster)
         for $cluster->query('SELECT program, reason FROM reel.schedule() WHERE NOT scheduled');
 }
 
-sub print_directions ($cluster)
+sub print_addresses ($heading, @streams)
 {
-    my @programs = $cluster->query('SELECT program, url, hls_url FROM reel.on_air ORDER BY 1');
+    say "\n$heading:" if @streams;
+    for (@streams)
+    {
+        say "  $_->{name}" if defined $_->{name};
+        say "    MPEG-TS  $_->{url}";
+        say "    HLS      $_->{hls_url}" if $_->{hls_url};
+    }
+}
+
+sub print_directions ($cluster, $console)
+{
+    my @programs = $cluster->query('SELECT program AS name, * FROM reel.on_air ORDER BY 1');
+    my @channels = $cluster->query('SELECT channel AS name, * FROM reel.channel_addresses');
     my ($clip) = $cluster->query('SELECT quote_literal(min(clip)) AS literal FROM reel.programs');
 
     die "nothing is on air. Give MEDIA a file or a folder of video or sound.\n" unless @programs;
-    say "\nOn air:";
-    for (@programs)
-    {
-        say "  $_->{program}\n    MPEG-TS  $_->{url}";
-        say "    HLS      $_->{hls_url}" if $_->{hls_url};
-    }
+    print_addresses('Programs', @programs);
+    print_addresses('Channels', @channels);
+    $cluster->attempt('No presentation',
+        sub { print_addresses('A presentation, for one viewer', request_presentation($cluster)) });
     print <<~"TEXT";
 
-        Watch:      ffplay $programs[0]{url}
+        Watch:      ffplay ${\($channels[0] // $programs[0])->{url}}
         Connect:    psql -h ${\$cluster->socket_folder} -U postgres
-        On demand:  SELECT status, starts_at, url FROM reel.request($clip->{literal});
+        On demand:  SELECT status, starts_at, hls_url FROM reel.request($clip->{literal});
         TEXT
-    print <<~"TEXT" for clip_on_tape($cluster);
-        From tape:  SELECT status, url FROM reel.request($_);
-                    TABLE reel.jukebox_schedule;
+    say "From tape:  SELECT status, hls_url FROM reel.request($_);" for clip_on_tape($cluster);
+    print <<~"TEXT";
+
+        Console:    $console
+                    Open it in a browser. It plays any of these addresses.
+
+        The data and server.log stay in ${\$cluster->home}. Ctrl-C stops the server.
         TEXT
-    say "\nThe data and server.log stay in ${\$cluster->home}. Ctrl-C stops the server.";
 }
 
 sub serve ($media, $wanted_port = undef)
@@ -65,12 +79,19 @@ sub serve ($media, $wanted_port = undef)
     say 'Building';
     $cluster->install;
     $cluster->initialize;
-    $cluster->start('reel.port' => choose_port($wanted_port), 'reel.network_rate' => NETWORK_RATE);
+
+    my $port = choose_port($wanted_port);
+
+    $cluster->start('reel.port' => $port, 'reel.network_rate' => NETWORK_RATE);
     $cluster->create_extension;
+
+    my $console = "http://localhost:$port/#token=" . $cluster->console_token;
+
     load_files($cluster, @files ? @files : make_samples($cluster->home . '/samples'));
+    set_up_channel($cluster);
     set_up_jukebox($cluster);
     put_on_air($cluster);
-    print_directions($cluster);
+    print_directions($cluster, $console);
     $cluster->check_alive while sleep 1;
 }
 

@@ -52,11 +52,17 @@ sub jobs_named ($word, @jobs)
     die "ONLY=$word matches nothing. Give lint, unit, fuzz, sql, system, a linter or a path.\n";
 }
 
+sub needs_node ($job)
+{
+    return $job->{needs_node}
+        || $job->{group} eq 'system' && read_file($job->{file}) =~ m{Reel::Browser|tests/browser/};
+}
+
 sub prepare (@jobs)
 {
     my @programs = map { $_->{program} // $_->{fuzzer} // () } @jobs;
 
-    push @programs, 'node-modules' if any { $_->{file} =~ /\bbrowser\b/ } @jobs;
+    push @programs, 'node-modules' if any { needs_node($_) } @jobs;
     die "the build failed\n" if @programs && !build(@programs);
     $sandbox = Reel::Sandbox->new // die "the build failed\n" if any { $_->{script} } @jobs;
     for my $job (@jobs)

@@ -14,7 +14,8 @@ use IPC::Run;
 use Reel::Host;
 
 use constant ACCOUNT => 'nobody';
-use constant NODE_MODULES => 'tests/browser/node_modules';
+use constant FROM_NPM =>
+    qw(tests/browser/node_modules/playwright-core bgworker/console/node_modules/hls.js/dist/hls.min.js);
 
 sub new ($class)
 {
@@ -25,7 +26,7 @@ sub new ($class)
     build('install', 'tools', "DESTDIR=$root/install") or return;
     make_path(map { "$root/$_" } qw(source tmp));
     output_of('cp', '--parents', source_files(), glob('.build/tools/*'), "$root/source");
-    output_of('cp', '-r', '--parents', $_, "$root/source") for grep { -d } NODE_MODULES;
+    output_of('cp', '-r', '--parents', $_, "$root/source") for grep { -e } FROM_NPM;
     share("$root/shared") if -d '../shared';
     write_file("$root/staged.conf", map { "$_ = '$settings{$_}'\n" } sort keys %settings);
     give_to(ACCOUNT, $root);

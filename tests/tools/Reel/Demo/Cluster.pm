@@ -177,6 +177,25 @@ sub sqlstate ($self)
     return $self->{sqlstate};
 }
 
+# For what the demonstration can do without. If the server refuses the work, this says why.
+sub attempt ($self, $heading, $work)
+{
+    eval { $work->(); 1 } or say "$heading: ", $self->sqlstate ? $@ =~ s/\n.*//sr : die $@;
+}
+
+# It is made once, and is kept out of the command line, which any user can read.
+sub console_token ($self)
+{
+    my ($row) = $self->query(<<~'SQL');
+        SELECT coalesce(nullif(current_setting('reel.console_token'), ''),
+                        replace(gen_random_uuid()::text, '-', '')) AS token
+        SQL
+
+    $self->query('ALTER SYSTEM SET reel.console_token = ' . $self->{db}->quote($row->{token}));
+    $self->query('SELECT pg_reload_conf()');
+    return $row->{token};
+}
+
 sub DESTROY ($self)
 {
     return unless $self->{pid};

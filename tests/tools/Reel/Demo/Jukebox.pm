@@ -25,8 +25,8 @@ sub add_jukebox ($cluster)
 
     say 'Archiving a clip in an embedded jukebox';
     make_sample($sample, 'testsrc', 660, SECONDS);
-    eval { $cluster->query(ADD, $cluster->folder('jukebox'), $sample, CLIP); 1 }
-        or say 'No jukebox: ', $cluster->sqlstate ? $@ =~ s/\n.*//sr : die $@;
+    $cluster->attempt('No jukebox',
+        sub { $cluster->query(ADD, $cluster->folder('jukebox'), $sample, CLIP) });
     unlink $sample;
 }
 
