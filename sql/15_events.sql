@@ -20,7 +20,7 @@ COMMENT ON COLUMN reel.events.detail IS 'The other keys of its notification.';
 CREATE SEQUENCE reel.events_seq_seq OWNED BY reel.events.seq;
 
 CREATE TABLE reel.event_counts (event text PRIMARY KEY, count bigint NOT NULL);
-COMMENT ON TABLE reel.event_counts IS 'How often each event has been announced. It is never pruned.';
+COMMENT ON TABLE reel.event_counts IS 'How often each event has been announced, ever.';
 
 CREATE TABLE reel.unnumbered_events (
     position bigserial PRIMARY KEY,

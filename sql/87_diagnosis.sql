@@ -13,7 +13,7 @@ CREATE FUNCTION reel.host_facts(OUT is_preloaded boolean, OUT descriptors bigint
                                 OUT possible_connections bigint, OUT wanted_connections int,
                                 OUT memory bigint, OUT listen_error text)
     LANGUAGE C AS 'MODULE_PATHNAME', 'reel_host_facts';
-COMMENT ON FUNCTION reel.host_facts IS 'What the host allows the server, with or without the preload.';
+COMMENT ON FUNCTION reel.host_facts IS 'What the host allows the server. It needs no preload.';
 
 CREATE FUNCTION reel.folder_facts(path text, OUT file_system bigint, OUT problem text)
     STRICT LANGUAGE C AS 'MODULE_PATHNAME', 'reel_folder_facts';
@@ -25,7 +25,7 @@ CREATE FUNCTION reel.finding_if(is_wrong boolean, subject text, status text, fin
     SELECT subject, CASE WHEN is_wrong THEN status ELSE 'ok' END, finding,
            CASE WHEN is_wrong THEN advice END
 $$;
-COMMENT ON FUNCTION reel.finding_if IS 'A finding whose status and advice hold only if it is wrong.';
+COMMENT ON FUNCTION reel.finding_if IS 'A row whose status and advice hold only if it is wrong.';
 
 CREATE FUNCTION reel.diagnose_preload() RETURNS reel.diagnosis LANGUAGE sql AS $$
     SELECT reel.finding_if(NOT is_preloaded, 'preload', 'error',
@@ -113,7 +113,7 @@ BEGIN
     RETURN reel.finding_if(missing IS NOT NULL, 'workers', 'error',
         coalesce('not running: ' || missing, 'all are running'),
         CASE WHEN pg_is_in_recovery() AND current_setting('reel.primary_conninfo') = ''
-             THEN 'A standby serves only with reel.primary_conninfo. Set it, and restart the server.'
+             THEN 'A standby serves only with reel.primary_conninfo. Set it, and restart.'
              ELSE 'See the server''s log. Other extensions may have taken the worker slots.' END);
 END
 $$;
@@ -183,7 +183,7 @@ CREATE FUNCTION reel.diagnose_disks() RETURNS SETOF reel.diagnosis LANGUAGE sql 
                f.advice
         FROM disks, LATERAL (VALUES
             (problem IS NOT NULL, 'error', format('cannot be used in "%s": %s', path, problem),
-             'Mount it, or set reel.volume_map if it has moved, or drain it with reel.drain_disk().'),
+             'Mount it, or set reel.volume_map if it has moved, or drain and remove it.'),
             (NOT keeps_to_model, 'warning', 'is slower than its model',
              'Keep other work off it, or give it a slower model in reel.volumes.'),
             (state = 'active' AND free < capacity / 20, 'warning',
@@ -191,7 +191,7 @@ CREATE FUNCTION reel.diagnose_disks() RETURNS SETOF reel.diagnosis LANGUAGE sql 
              'Add a disk with reel.add_disk(), or delete or evict clips.'),
             (file_system = (reel.folder_facts('pg_wal')).file_system, 'warning',
              'shares its file system with the WAL',
-             'Writes to the WAL take time that is promised to viewers. Give it a device of its own.'),
+             'The WAL takes time that is promised to viewers. Give the disk a device of its own.'),
             (file_system IS NOT NULL AND neighbours > 0, 'warning',
              'shares its file system with another disk',
              'Admission counts the device''s time twice. Give each disk a device of its own.')

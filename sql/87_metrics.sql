@@ -214,7 +214,7 @@ END
 $$;
 COMMENT ON FUNCTION reel.label_value IS 'Any text as the quoted value of a label.';
 
--- A standby leaves out what its tables only repeat of the primary's, so that sums over servers hold.
+-- A standby leaves out what its tables only repeat of the primary's, so that sums hold.
 CREATE FUNCTION reel.metrics() RETURNS text LANGUAGE plpgsql AS $$
 BEGIN
     RETURN (
@@ -236,9 +236,10 @@ BEGIN
             SELECT metric, string_agg(format(E'reel_%s%s %s\n', metric, labels, value),
                                       '' ORDER BY labels) AS lines
             FROM series GROUP BY metric)
-        SELECT string_agg(format(E'# HELP reel_%1$s %2$s\n# TYPE reel_%1$s %3$s\n%4$s', metric, help,
-                                 CASE WHEN metric ~ '_total$' THEN 'counter' ELSE 'gauge' END, lines),
-                          '' ORDER BY metric)
+        SELECT string_agg(
+            format(E'# HELP reel_%1$s %2$s\n# TYPE reel_%1$s %3$s\n%4$s', metric, help,
+                   CASE WHEN metric ~ '_total$' THEN 'counter' ELSE 'gauge' END, lines),
+            '' ORDER BY metric)
         FROM families LEFT JOIN reel.metric_meanings USING (metric));
 END
 $$;
