@@ -92,10 +92,12 @@ is(sum($samples->@{ grep { /^worker_up/ } keys %$samples }), 6, 'six workers are
 
 ingest($db, make_heavy_clip(16_000_000, seconds => 8), 'heavy');
 $db->do(
-    q{INSERT INTO reel.programs (name, clip, period, hls) VALUES ('heavy', 'heavy', '8 s', false)});
+    q{INSERT INTO reel.programs (name, clip, period, hls) VALUES ('heavy', 'heavy', '3 s', false)});
 $db->do('SELECT reel.schedule()');
-my $idler = watch(
-    wait_for($db, q{SELECT url FROM reel.showings(now(), now() + '9 s') WHERE program = 'heavy'}));
+my $idler = watch(wait_for($db, <<~'SQL'));
+    SELECT url FROM reel.showings(now(), now() + '9 s')
+    WHERE program = 'heavy' AND starts_at > now() ORDER BY starts_at
+    SQL
 ok(await_metric($node, 'dropped_viewers_total{reason="slow"}', sub { $_ > 0 }),
     'a viewer who stops reading is counted');
 
