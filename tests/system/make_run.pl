@@ -56,7 +56,7 @@ my ($status, $tape_url) = output_of(split(' ', $psql), '-XAtc', $recall) =~ /^(\
 my $from_tape = start_frame_hashes($tape_url, output => [qw(-frames:v 20)]);
 
 my %is_frame = map { $_ => 1 } frame_hashes($clip)->{hashes}->@*;
-for my $url ($urls[0], $output =~ /HLS +(\S+)/)
+for my $url ($urls[0], $output =~ /HLS +(http\S+)/)
 {
     my $played = frame_hashes($url, output => [qw(-frames:v 20)]);
     is(scalar(grep { $is_frame{$_} } $played->{hashes}->@*), 20, "$url plays");
