@@ -9,6 +9,7 @@ EXTRA_CLEAN += $(wildcard postgresql-*-reel_*.deb $(EXTENSION)-*.zip)
 deb:
 	@.ci/install-packages deb
 	rm -rf .build/deb
+	$(MAKE) hls-js
 	$(MAKE) install DESTDIR="$$PWD/.build/deb"
 	.packaging/build-deb .build/deb $(RELEASE) '$(PG_CONFIG)'
 

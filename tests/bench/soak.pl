@@ -20,6 +20,7 @@ my $node = start_node(
     'reel.grace_time' => '3 s',
     'reel.client_timeout' => '4 s',
     'reel.keep_history' => '1 min',
+    'reel.console_token' => 'soak',
     log_statement => 'none'
 );
 my $db = connect_to($node);
@@ -66,6 +67,13 @@ sub cancelled_request ()
     return $viewer;
 }
 
+sub look_at_console ()
+{
+    my $path = sample(1, qw(/ /metrics /health /console/public.json /console/operator.json));
+
+    return open_socket($channel)->put("GET $path HTTP/1.0\r\nAuthorization: Bearer soak\r\n\r\n");
+}
+
 my @arrivals = (
     (sub { watch($channel) }) x 4,
     (sub { watch(latest_segment(), '127.0.0.' . (2 + int rand 250)) }) x 4,
@@ -74,6 +82,7 @@ my @arrivals = (
     sub { watch(request($db, 'green')->{url} =~ s{\.ts$}{/0.ts}r) },
     \&cancelled_request,
     sub { watch(base_url($node) . sample(1, qw(/guide.xml /nothing))) },
+    \&look_at_console,
     sub { open_socket($channel)->put(sample(1, 'GET /chan', 'PUT /recordings/1', "noise\r\n\r\n")) }
 );
 

@@ -2,6 +2,8 @@
 # This runs as root, on a copy-on-write view of the machine that goes with the script.
 use v5.36;
 
+use Cwd qw(abs_path);
+use HTTP::Tiny;
 use IPC::Run;
 use JSON::PP qw(decode_json);
 use Reel::Host;
@@ -13,6 +15,7 @@ require_scratch_system();
 my $folder = new_folder();
 my $clone = "$folder/clone";
 my $clip = make_clip(seconds => 2);
+my $hls_js = abs_path('bgworker/console/node_modules/hls.js/dist/hls.min.js');
 my $meta = decode_json(read_file('META.json'));
 my @cluster = qw(15 reel_test);
 
@@ -27,8 +30,11 @@ sub run (@command)
     return $output =~ s/\n\z//r;
 }
 
-# The build must not make the streams of other tests late.
-sub make (@targets) { return run(qw(nice make -s COPT=-O0 -C), $clone, @targets) }
+# The build must not make the streams of other tests late, and npm has no network here.
+sub make (@targets)
+{
+    return run(qw(nice make -s COPT=-O0 -C), $clone, "HLS_JS=$hls_js", @targets);
+}
 
 sub as_postgres (@command)
 {
@@ -72,6 +78,11 @@ sub it_plays ($client)
     my $played = frame_hashes(as_postgres($client, qw(--quiet request film)));
 
     is_deeply($played->{hashes}, frame_hashes($clip)->{hashes}, 'every frame of a file plays');
+    ok(
+        HTTP::Tiny->new->get('http://localhost:8420/console/hls.js')->{content} eq
+            read_file($hls_js),
+        'the console has its player'
+    );
     control_cluster('stop');
     run('pg_dropcluster', @cluster);
     run(qw(rm -r /var/lib/reel));
