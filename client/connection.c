@@ -6,7 +6,7 @@
 #include "client/connection.h"
 #include "client/interrupt.h"
 #include "client/output.h"
-#include "client/progress.h"
+#include "client/status_line.h"
 
 #define INSUFFICIENT_PRIVILEGE "42501"
 
@@ -77,7 +77,7 @@ PGconn *connection_try(void)
 /* libpq's own messages have several lines, and nothing in them comes from a file. */
 void connection_fail(const PGconn *connection)
 {
-    progress_clear();
+    status_line_clear();
     pg_log_error("%s", PQerrorMessage(connection));
     exit(STATUS_NO_CONNECTION);
 }

@@ -4,14 +4,14 @@
 #include <unistd.h>
 
 #include "client/interrupt.h"
-#include "client/progress.h"
+#include "client/status_line.h"
 
 static PGcancel *volatile cancel;
 static const char *volatile unfinished_file;
 
 static void tidy_up(void)
 {
-    progress_clear();
+    status_line_clear();
     if (unfinished_file != NULL)
         (void)unlink(unfinished_file);
 }

@@ -6,7 +6,7 @@
 
 #include "client/command.h"
 #include "client/output.h"
-#include "client/progress.h"
+#include "client/status_line.h"
 
 bool output_is_json;
 
@@ -86,7 +86,7 @@ void print_line(const char *format, ...)
     va_start(arguments, format);
     line = format_visibly(format, arguments);
     va_end(arguments);
-    progress_clear();
+    status_line_clear();
     puts(line);
     pg_free(line);
 }
@@ -124,7 +124,7 @@ void say_v(enum pg_log_level level, enum pg_log_part part, const char *format, v
 {
     char *message = format_visibly(format, arguments);
 
-    progress_clear();
+    status_line_clear();
     if (level >= __pg_log_level)
         pg_log_generic(level, part, "%s", message);
     pg_free(message);

@@ -1,24 +1,18 @@
 #include "postgres_fe.h"
 
 #include <poll.h>
-#include <signal.h>
 #include <unistd.h>
 
 #include "portability/instr_time.h"
 
 #include "client/output.h"
 #include "client/progress.h"
+#include "client/status_line.h"
 
 #define REDRAW_MS 200
 #define BAR_WIDTH 20
 #define MEGABYTE (1024.0 * 1024)
 
-#define ERASE_LINE "\r\033[K"
-
-/* The terminal cuts a line that is too long, so the width of its characters need not be known. */
-#define WITHOUT_WRAPPING(text) "\033[?7l" text "\033[?7h"
-
-static volatile sig_atomic_t is_drawn;
 static char drawn_stage[NAMEDATALEN];
 static double drawn_ms, stage_began_ms;
 
@@ -55,9 +49,12 @@ static void draw(const char *subject, double part, int64 total_bytes)
 
         snprintf(left, sizeof(left), ", %d:%02d left", seconds / 60, seconds % 60);
     }
-    is_drawn = true;
-    fprintf(stderr, ERASE_LINE WITHOUT_WRAPPING("%-11s [%-*s] %3d%%%s%s  %s"), drawn_stage,
-            BAR_WIDTH, bar, (int)(part * 100), size, left, name);
+
+    char *line = psprintf("%-11s [%-*s] %3d%%%s%s  %s", drawn_stage, BAR_WIDTH, bar,
+                          (int)(part * 100), size, left, name);
+
+    status_line_draw(line);
+    pg_free(line);
     pg_free(name);
 }
 
@@ -72,12 +69,6 @@ void progress_show(const char *subject, const char *stage, int64 done_bytes, int
         stage_began_ms = drawn_ms;
     strlcpy(drawn_stage, stage, sizeof(drawn_stage));
     draw(subject, total_bytes > 0 ? Min((double)done_bytes / total_bytes, 1) : 0, total_bytes);
-}
-
-void progress_clear(void)
-{
-    if (is_drawn && write(STDERR_FILENO, ERASE_LINE, strlen(ERASE_LINE)) > 0)
-        is_drawn = false;
 }
 
 /* The busy connection cannot be asked. If a second one cannot be had, the bar just stands still. */

@@ -7,9 +7,6 @@
 /* Call it as often as you like. A total of zero is one that is not known. */
 void progress_show(const char *subject, const char *stage, int64 done_bytes, int64 total_bytes);
 
-/* Safe in a signal handler. */
-void progress_clear(void);
-
 /* Like query_try, and meanwhile shows what reel.progress says of the query. */
 PGresult *progress_follow(PGconn *connection, const char *subject, Query query);
 
