@@ -66,7 +66,7 @@ sub new ($class, $sql)
     $self->start_psql;
     return $self if $sql =~ /\A[^;]*CREATE EXTENSION/ && $db->do('DROP EXTENSION pg_reel');
     return $self if $sql =~ m{add_disk\('/srv/reel/d0'};
-    add_disk($db, path => "$self->{root}/srv/reel/d0", capacity => '64 MB');
+    add_disk($db, path => "$self->{root}/srv/reel/d0", capacity => '128 MB');
     ingest($db, film($_), $_)
         for grep { $sql =~ /'$_'/ && $sql !~ m{ingest\('/srv/films/(?:$_|')} } sort keys %SECONDS;
     return $self;
@@ -101,7 +101,7 @@ sub with_stand_ins ($self, $text)
     croak "there is no stand-in for $1" if $text =~ m{(?<![\w/])(/(?:etc|home|mnt|usr|var)/\S*)};
     $text =~ s{(?<![\w/])(?=/(?:srv|backup|tmp)\b)}{$self->{root}}g;
     $text =~ s{(add_disk\([^;]*?)'\d+ [GT]B'}{$1'64 MB'}g;
-    $text =~ s{(record\([^;]*?)'\d+ (?:hours|min)'}{$1'5 s'}g;
+    $text =~ s{(record\([^;]*?)'\d+ (?:hours|min)'}{$1'25 s'}g;
     $text =~ s{\b(udp|rtp)://[\d.]*:\d+}{"$1://127.0.0.2:" . free_port()}ge;
     $text =~ s{\binterface=\w+}{interface=lo}g;
     $text =~ s{/dev/sg([345])\b}{$library->drive_address($1 - 3)}ge;
