@@ -194,14 +194,20 @@ subtest 'on a phone, by keyboard' => sub {
     }
 };
 
+$browser->call(goto => "$console#play=channels/1.m3u8");
+$browser->plays(0.1);
 is_deeply($browser->take_errors, [], 'no error was logged');
 
 $node->stop;
 ok($browser->shows('[role=alert]:has-text("how things stood")'), 'a lost connection is announced');
-ok($browser->shows('text=request.rejected'), 'over what was last known');
+ok($browser->shows('.stations >> text=Headlines'), 'over what was last known');
 $node->start;
 ok($browser->shows('button:text("Live")'), 'and is made again');
+wait_until('the player runs dry',
+    sub { $browser->value_of('document.querySelector("video").readyState') < 3 });
+ok($browser->plays(2), 'the channel plays on by itself');
 
+open_page('Requests');
 $browser->call(click => 'text=Sign out');
 sign_in('wrong');
 ok($browser->shows('text=refused that token'), 'a wrong token is refused');

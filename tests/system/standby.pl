@@ -120,6 +120,7 @@ my @common = grep { $copied->{$_} } keys %$original;
 ok(@common >= 2 && !grep({ $original->{$_} ne $copied->{$_} } @common),
     'HLS segments have the same addresses and bytes');
 like($http->get(base_url($standby) . '/guide.xml')->{content}, qr/often/, 'it serves the guide');
+like(value_of($copy, 'SELECT reel.console_state()'), qr/often/, 'and feeds the console');
 is((error_of($copy, sub { request($copy, 'red') }))[0], '25006', 'it refuses to take a request');
 
 $db->do(q{DELETE FROM reel.channels WHERE name = 'dark'});

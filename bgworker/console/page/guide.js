@@ -14,7 +14,7 @@ import { choices, link, name, note, omitted } from "./widgets.js";
 
 const SPANS = [120, 900, 3600, 21600, 86400];
 const MOST_LANES = 6;
-const LEAST_BLOCK_PIXELS = 14;
+const LEAST_BLOCK_PIXELS = 48;
 
 /** A title has the same colour wherever it is shown. @param {string} title */
 function hueOf(title) {

@@ -8,6 +8,7 @@ import { find } from "./dom.js";
  */
 
 const RETRY_MS = 3000;
+const FROZEN_MS = 8000;
 
 const video = find("video", HTMLVideoElement);
 const status = find("#player-status", HTMLElement);
@@ -22,6 +23,7 @@ let isReady = false;
 let isOpen = false;
 let hasPlayed = false;
 let retry = 0;
+let watchdog = 0;
 
 /** @param {string} text */
 function say(text) {
@@ -30,6 +32,7 @@ function say(text) {
 
 function close() {
   clearTimeout(retry);
+  clearTimeout(watchdog);
   hls?.destroy();
   hls = undefined;
   video.removeAttribute("src");
@@ -47,6 +50,12 @@ function fail(reason, mayPass) {
   close();
   say(mayPass ? `${reason} Trying again…` : reason);
   if (mayPass) retry = setTimeout(reopen, RETRY_MS);
+}
+
+/** A restart of the server makes a channel's segment numbers leap, which strands a player. */
+function watchForFreeze() {
+  clearTimeout(watchdog);
+  if (chosen.repeats) watchdog = setTimeout(() => video.paused || reopen(), FROZEN_MS);
 }
 
 /** @param {unknown} _ @param {import("hls.js").ErrorData} error */
@@ -92,6 +101,7 @@ video.addEventListener("loadeddata", () => {
   hasPlayed = true;
   say("");
 });
+video.addEventListener("timeupdate", watchForFreeze);
 video.addEventListener("ended", () => chosen.repeats && reopen());
 video.addEventListener("error", () => {
   if (!hls) fail("The stream cannot be played.", Boolean(chosen.repeats));

@@ -56,10 +56,13 @@ sub plays ($self, $seconds)
     return $self->value_of(<<~"JS");
         new Promise((resolve) => {
             const video = document.querySelector("video");
-            let first;
-            const onPicture = (now, { mediaTime }) =>
-                mediaTime - (first ??= mediaTime) >= $seconds
-                    ? resolve(true) : video.requestVideoFrameCallback(onPicture);
+            let [played, last] = [0, NaN];
+            const onPicture = (now, { mediaTime }) => {
+                if (Math.abs(mediaTime - last) < 2) played += mediaTime - last;
+                last = mediaTime;
+                if (played >= $seconds) resolve(true);
+                else video.requestVideoFrameCallback(onPicture);
+            };
 
             video.requestVideoFrameCallback(onPicture);
             setTimeout(resolve, 60000, false);
