@@ -11,10 +11,16 @@
 #include "bgworker/settings.h"
 #include "bgworker/streamer/loop.h"
 #include "bgworker/streamer/outlet.h"
+#include "storage/clock.h"
 #include "storage/writers.h"
 
 /* The loop gets a turn after each batch, so a crowd delays no timer and no newcomer for long. */
 #define BATCH_VIEWERS 128
+
+/* The parts of a round over which a crowd is spread. */
+#define SLICES 32
+#define SLICE_US (ROUND_US / SLICES)
+#define NO_SLICE (-1)
 
 /* Below this, a copy is cheaper than the further system calls. */
 #define LEAST_LENT_BYTES (48 * 1024)
@@ -28,8 +34,9 @@ typedef struct Viewer
     Outlet outlet;
     Client client;
     struct event *writable;
-    bool is_queued;
+    bool is_queued; /* for a batch, or for its slice */
     dlist_node queue_node;
+    int slice; /* that in which its first bytes went */
     bool chunked;
     char size_line[24];
     struct iovec opening;
@@ -45,6 +52,13 @@ typedef struct Offer
     size_t size;
 } Offer;
 
+typedef struct Slice
+{
+    dlist_head viewers;
+    struct event *timer;
+} Slice;
+
+static Slice slices[SLICES];
 static Writers *writers;
 static dlist_head queue = DLIST_STATIC_INIT(queue);
 static struct event *queue_timer;
@@ -147,12 +161,57 @@ static void feed(Outlet *outlet)
     }
 }
 
+static int present_slice(void)
+{
+    return (int)(wall_clock_us() % ROUND_US / SLICE_US);
+}
+
+/*
+ * If a crowd were sent each round as it began, all its bytes would be in the sockets at once. A
+ * viewer's first write held the whole of a round, so the next is not due before the same slice.
+ */
+static void feed_when_due(Outlet *outlet)
+{
+    Viewer *viewer = (Viewer *)outlet;
+    const Stream *stream = outlet->stream;
+    Slice *slice;
+
+    if (viewer->is_queued || outlet->kind != OUTLET_VIEWER || stream->pacing != PACING_BY_CLOCK ||
+        stream->figures.viewers <= BATCH_VIEWERS || viewer->slice <= present_slice() ||
+        event_pending(viewer->writable, EV_WRITE, NULL))
+    {
+        feed(outlet);
+        return;
+    }
+    slice = &slices[viewer->slice];
+    if (dlist_is_empty(&slice->viewers))
+        loop_set_timer(slice->timer,
+                       wall_clock_us() / ROUND_US * ROUND_US + viewer->slice * SLICE_US);
+    dlist_push_tail(&slice->viewers, &viewer->queue_node);
+    viewer->is_queued = true;
+}
+
+static void feed_slice(evutil_socket_t fd, short what, void *argument)
+{
+    Slice *slice = argument;
+
+    while (!dlist_is_empty(&slice->viewers))
+    {
+        Viewer *viewer = dlist_container(Viewer, queue_node, dlist_pop_head_node(&slice->viewers));
+
+        viewer->is_queued = false;
+        feed(&viewer->outlet);
+    }
+}
+
 static void settle_offer(Offer offer, const Sending *sending)
 {
     Viewer *viewer = offer.viewer;
     int64 rest = (int64)part_consume(&viewer->opening, sending->sent);
     int64 body = Min(offer.body_size, rest);
 
+    if (viewer->slice == NO_SLICE)
+        viewer->slice = present_slice();
     outlet_advance(&viewer->outlet, body);
     viewer->body_left -= body;
     (void)part_consume(&viewer->closing, rest - body);
@@ -188,6 +247,8 @@ static void send_batch(evutil_socket_t fd, short what, void *argument)
 
 void viewers_flush(void)
 {
+    for (int i = 0; i < SLICES; i++)
+        feed_slice(-1, 0, &slices[i]);
     while (!dlist_is_empty(&queue))
         send_batch(-1, 0, NULL);
 }
@@ -195,6 +256,8 @@ void viewers_flush(void)
 void viewers_init(void)
 {
     queue_timer = loop_new_event(-1, 0, send_batch, NULL);
+    for (int i = 0; i < SLICES; i++)
+        slices[i].timer = loop_new_event(-1, 0, feed_slice, &slices[i]);
     writers = writers_start(settings.streamer_threads);
     if (writers == NULL)
         ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_RESOURCES),
@@ -223,7 +286,8 @@ static void start(struct evhttp_request *request, Stream *stream, Outlet outlet)
     (void)setsockopt(viewer->client.fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
 
     viewer->outlet = outlet;
-    viewer->outlet.feed = feed;
+    viewer->slice = NO_SLICE;
+    viewer->outlet.feed = feed_when_due;
     viewer->outlet.drop = drop;
     stream_attach(stream, &viewer->outlet);
     client_send_headers(&viewer->client, outlet_available(&viewer->outlet) > 0);

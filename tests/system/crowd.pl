@@ -1,4 +1,4 @@
-# A crowd on one showing is sent pages that are lent to the kernel, by several threads.
+# A crowd on one showing is spread over the round, and sent lent pages by several threads.
 use v5.36;
 
 use Reel::Server;
@@ -6,7 +6,7 @@ use Reel::Test;
 use Reel::Viewer;
 use Test::More;
 
-use constant CROWD => 40;
+use constant CROWD => 70;    # twice this is more than a batch
 
 my $db = connect_to(start_node('reel.streamer_threads' => 3));
 
