@@ -5,6 +5,7 @@ use Reel::Server;
 use Reel::Test;
 use Reel::Viewer;
 use Test::More;
+use Time::HiRes qw(sleep);
 
 use constant CROWD => 70;    # twice this is more than a batch
 
@@ -23,6 +24,11 @@ my $url =
 # These read nothing until the pool has long since used their pages for later seconds. They are
 # many, since the first to take a unit get copies.
 my @laggards = map { watch($url) } 1 .. CROWD;
+
+# The others join late in a round, and so are written to late in every round.
+$laggards[0]->take(10_000);
+sleep 0.6;
+
 my $figures = start_viewers([$url], '-n', CROWD, '-t', 30)->();
 my $film = rendition_of($db, 'film');
 
