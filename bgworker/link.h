@@ -25,11 +25,12 @@ typedef enum MessageKind
     MESSAGE_FORGET_PLACEMENT, /* its id */
     MESSAGE_BOOKING,          /* a Booking, new or changed, and what follows it */
     MESSAGE_WITHDRAW_BOOKING, /* its id */
-    MESSAGE_DOCUMENT,         /* a path, a content type and a body, each ending in a zero byte */
+    MESSAGE_NEW_SCHEDULE,     /* nothing; a program or a channel has changed */
     MESSAGE_DOCUMENT_LIST,    /* an array of DocumentSpec */
     MESSAGE_CAUGHT_UP,        /* a Coverage */
     MESSAGE_REPORT,           /* a Report; the one message that goes to the conductor */
-    MESSAGE_WANT_DOCUMENT,    /* its path; the one that goes to the scribe, which sends it, or: */
+    MESSAGE_WANT_DOCUMENT,    /* a DocumentSpec; the one that goes to the scribe, which answers: */
+    MESSAGE_DOCUMENT,         /* a path, a content type and a body, each ending in a zero byte */
     MESSAGE_NO_DOCUMENT,      /* its path */
 } MessageKind;
 
@@ -41,11 +42,12 @@ typedef struct Coverage
     int32 withheld_count; /* programs and channels whose media a standby has yet to fetch */
 } Coverage;
 
-/* A row of reel.documents_on_demand. */
+/* A row of reel.documents. */
 typedef struct DocumentSpec
 {
     char path[DOCUMENT_PATH_BYTES];
     bool operator_only;
+    bool follows_schedule;
 } DocumentSpec;
 
 typedef enum BookingKind

@@ -14,9 +14,10 @@
 #include "bgworker/workers.h"
 
 #define MAKING_MS 2000
+#define SCHEDULE_MAKING_MS 60000
 #define IDLE_MS 2000
 
-static const char *path;
+static const DocumentSpec *wanted;
 static StringInfoData document; /* empty unless it has been made */
 
 static void add_field(const char *text)
@@ -32,10 +33,11 @@ static void make_document(Oid extension)
 
     if (!OidIsValid(extension))
         return;
-    made = query("SELECT content_type, body FROM reel.make_document($1)", text_parameter(path));
+    made = query("SELECT content_type, body FROM reel.make_document($1)",
+                 text_parameter(wanted->path));
     if (row_is_null(made, 0, 2))
         return;
-    add_field(path);
+    add_field(wanted->path);
     add_field(row_text(made, 0, 1));
     add_field(row_text(made, 0, 2));
 }
@@ -44,9 +46,10 @@ static void answer(Link *link, const Message *question)
 {
     bool succeeded;
 
-    path = question->body;
+    wanted = question->body;
     initStringInfo(&document);
-    enable_timeout_after(STATEMENT_TIMEOUT, MAKING_MS);
+    enable_timeout_after(STATEMENT_TIMEOUT,
+                         wanted->follows_schedule ? SCHEDULE_MAKING_MS : MAKING_MS);
     succeeded = worker_transact(make_document);
 
     /* The time may have run out when there was nothing left to cancel. */
@@ -56,7 +59,7 @@ static void answer(Link *link, const Message *question)
     if (succeeded && document.len > 0)
         worker_send(link, MESSAGE_DOCUMENT, document.data, document.len);
     else
-        worker_send(link, MESSAGE_NO_DOCUMENT, question->body, question->size);
+        worker_send(link, MESSAGE_NO_DOCUMENT, wanted->path, strlen(wanted->path) + 1);
     wake_streamer();
     pfree(document.data);
 }

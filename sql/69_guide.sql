@@ -5,9 +5,20 @@ CREATE FUNCTION reel.one_line(words text) RETURNS text IMMUTABLE STRICT PARALLEL
     RETURN nullif(btrim(regexp_replace(words, '[[:space:][:cntrl:]]+', ' ', 'g')), '');
 COMMENT ON FUNCTION reel.one_line IS 'Text without the characters that XML and M3U cannot carry.';
 
+CREATE FUNCTION reel.excerpt(words text, longest int DEFAULT 300) RETURNS text
+    IMMUTABLE STRICT PARALLEL SAFE LANGUAGE plpgsql AS $$
+DECLARE
+    start text := substr(words, 1, longest + 1);
+BEGIN
+    RETURN reel.one_line(CASE WHEN length(start) > longest THEN left(start, -4) || '...'
+                              ELSE start END);
+END
+$$;
+COMMENT ON FUNCTION reel.excerpt IS 'Text as one line of at most so many characters.';
+
 CREATE VIEW reel.guide_channels AS
 SELECT format('p%s.c%s.reel', g.id, channel) AS guide_id,
-       coalesce(reel.one_line(g.name), g.id::text)
+       coalesce(reel.excerpt(g.name), g.id::text)
            || CASE WHEN count > 1 THEN ' ' || channel + 1 ELSE '' END AS name,
        format('%s/programs/%s/%s.ts', reel.base_url(), g.id, channel) AS url
 FROM reel.programs AS g,
@@ -17,7 +28,7 @@ FROM reel.programs AS g,
      generate_series(0, count - 1) AS channel
 WHERE NOT g.private
 UNION ALL
-SELECT format('c%s.reel', c.id), coalesce(reel.one_line(c.name), c.id::text), a.url
+SELECT format('c%s.reel', c.id), coalesce(reel.excerpt(c.name), c.id::text), a.url
 FROM reel.channels AS c JOIN reel.channel_addresses AS a ON a.channel = c.name
 WHERE NOT c.private;
 COMMENT ON VIEW reel.guide_channels IS
@@ -26,7 +37,7 @@ COMMENT ON VIEW reel.guide_channels IS
 -- A day ahead, or less where short periods would make the guide longer than about 20,000 entries.
 CREATE VIEW reel.guide_showings AS
 SELECT format('p%s.c%s.reel', a.program, s.channel_number) AS guide_id, s.starts_at, s.ends_at,
-       coalesce(reel.one_line(c.title), c.name) AS title, g.description, g.rating
+       coalesce(reel.excerpt(c.title), c.name) AS title, g.description, g.rating
 FROM reel.airings AS a
 JOIN reel.programs AS g ON g.id = a.program AND NOT g.private
 JOIN reel.clips AS c ON c.id = (a.terms).clip,
@@ -47,7 +58,7 @@ FROM reel.channels AS c,
                date_trunc('hour', reel.now()) + interval '7 days') AS week,
 LATERAL (
     SELECT tstzrange(i.starts_at, least(upper(i.during), upper(week))) AS during,
-           coalesce(reel.one_line(i.title), reel.one_line(k.title), (i.parts[1]).clip) AS title,
+           coalesce(reel.excerpt(i.title), reel.excerpt(k.title), (i.parts[1]).clip) AS title,
            i.description, i.rating
     FROM reel.channel_items AS i LEFT JOIN reel.clips AS k ON k.name = (i.parts[1]).clip
     WHERE i.channel = c.name AND i.during && week
@@ -68,8 +79,9 @@ CREATE FUNCTION reel.guide() RETURNS text STABLE LANGUAGE sql AS $$
     WITH entries AS MATERIALIZED (
         SELECT guide_id, reel.guide_time(starts_at + interval '999 ms') AS start,
                reel.guide_time(ends_at + interval '999 ms') AS stop,
-               coalesce(reel.one_line(title), '?') AS title,
-               reel.one_line(description) AS description, reel.one_line(rating) AS rating
+               coalesce(reel.excerpt(title), '?') AS title,
+               reel.excerpt(description, 2000) AS description,
+               reel.excerpt(rating) AS rating
         FROM (TABLE reel.guide_showings UNION ALL TABLE reel.guide_items) AS listed)
     SELECT concat_ws(E'\n',
         '<?xml version="1.0" encoding="UTF-8"?>',
@@ -98,10 +110,6 @@ CREATE FUNCTION reel.channel_list() RETURNS text STABLE LANGUAGE sql AS $$
 $$;
 COMMENT ON FUNCTION reel.channel_list IS 'The channels as M3U, served at /channels.m3u.';
 
-CREATE FUNCTION reel.documents() RETURNS TABLE (path text, content_type text, body text)
-    STABLE LANGUAGE sql AS $$
-    VALUES ('/guide.xml', 'application/xml; charset=utf-8', reel.guide()),
-           ('/channels.m3u', 'audio/x-mpegurl; charset=utf-8', reel.channel_list())
-$$;
-COMMENT ON FUNCTION reel.documents IS
-    'For the conductor: what the streamer serves besides streams.';
+INSERT INTO reel.documents (path, content_type, maker, operator_only, follows_schedule)
+VALUES ('/guide.xml', 'application/xml; charset=utf-8', 'guide', false, true),
+       ('/channels.m3u', 'audio/x-mpegurl; charset=utf-8', 'channel_list', false, true);

@@ -245,5 +245,5 @@ END
 $$;
 COMMENT ON FUNCTION reel.metrics IS 'What is served at /metrics.';
 
-INSERT INTO reel.documents_on_demand (path, content_type, maker, operator_only)
+INSERT INTO reel.documents (path, content_type, maker, operator_only)
 VALUES ('/metrics', 'text/plain; version=0.0.4; charset=utf-8', 'metrics', false);

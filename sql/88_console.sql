@@ -2,15 +2,6 @@
 -- What the web console shows; bgworker/console/page/documents.js has the same shapes as types.
 -- Every list and every text is cut short. Instants and spans are in seconds, and so are rounds.
 
-CREATE FUNCTION reel.excerpt(words text) RETURNS text
-    IMMUTABLE STRICT PARALLEL SAFE LANGUAGE plpgsql AS $$
-BEGIN
-    RETURN reel.one_line(CASE WHEN length(words) > 300 THEN left(words, 297) || '...'
-                              ELSE words END);
-END
-$$;
-COMMENT ON FUNCTION reel.excerpt IS 'Text as one line of at most 300 characters.';
-
 CREATE FUNCTION reel.console_programs(with_private boolean) RETURNS jsonb
     STABLE LANGUAGE plpgsql AS $$
 BEGIN
@@ -197,6 +188,6 @@ $$;
 COMMENT ON FUNCTION reel.console_state IS
     'All that the operator sees, served at /console/operator.json.';
 
-INSERT INTO reel.documents_on_demand (path, content_type, maker, operator_only)
+INSERT INTO reel.documents (path, content_type, maker, operator_only)
 VALUES ('/console/public.json', 'application/json', 'console_listings', false),
        ('/console/operator.json', 'application/json', 'console_state', true);

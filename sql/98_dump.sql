@@ -23,7 +23,7 @@ BEGIN
         WHERE relnamespace = 'reel'::regnamespace AND relkind IN ('r', 'S')
           AND relname NOT IN ('ledger_lock', 'changed_bookings', 'edited_channels', 'profiles',
                               'jukebox_plans', 'tallies', 'untallied', 'untallied_id_seq',
-                              'documents_on_demand', 'spot_checks')
+                              'documents', 'spot_checks')
     LOOP
         PERFORM pg_extension_config_dump(member, '');
     END LOOP;

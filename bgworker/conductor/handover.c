@@ -15,7 +15,6 @@
 #include "storage/disk/owner.h"
 
 /* The guide looks a set time ahead, so it ages even when nothing changes. */
-#define DOCUMENT_LIFE_US (60 * USECS_PER_SEC)
 
 typedef struct SentBooking
 {
@@ -39,10 +38,10 @@ static struct
     bool is_standby;
     bool document_list;
     bool everything;
+    bool schedule; /* the streamer knows of its last change */
     HTAB *bookings;
     HTAB *placements;
     MemoryContext memory;
-    int64 documents_expire_us;
 } sent;
 
 void handover_begin(Link *link, bool is_standby)
@@ -58,7 +57,6 @@ void handover_begin(Link *link, bool is_standby)
     sent.everything = false;
     sent.bookings = table_by_id("sent bookings", sizeof(SentBooking));
     sent.placements = table_by_id("sent placements", sizeof(SentPlacement));
-    sent.documents_expire_us = 0;
 }
 
 static void send_message(MessageKind kind, const void *body, Size size)
@@ -104,7 +102,7 @@ static void release_placement(int64 id)
     send_message(MESSAGE_FORGET_PLACEMENT, &id, sizeof(id));
 }
 
-static bool is_in_documents(BookingKind kind)
+static bool is_in_schedule(BookingKind kind)
 {
     return kind != BOOKING_REQUEST && kind != BOOKING_SHARED_READ;
 }
@@ -114,8 +112,8 @@ static void release_placements(const SentBooking *entry)
     for (int32 i = 0; i < entry->placement_count; i++)
         release_placement(entry->placements[i]);
     pfree(entry->placements);
-    if (is_in_documents(entry->kind))
-        sent.documents_expire_us = 0;
+    if (is_in_schedule(entry->kind))
+        sent.schedule = false;
 }
 
 static void send_booking(StringInfo message, int64 version)
@@ -142,8 +140,8 @@ static void send_booking(StringInfo message, int64 version)
     if (known)
         release_placements(entry);
     *entry = fresh;
-    if (is_in_documents(booking->kind))
-        sent.documents_expire_us = 0;
+    if (is_in_schedule(booking->kind))
+        sent.schedule = false;
 }
 
 static void withdraw_booking(int64 id)
@@ -229,33 +227,12 @@ static int32 send_broadcasts(void)
     return withheld_count;
 }
 
-static void send_documents(void)
-{
-    SPITupleTable *rows;
-
-    /* Requests must not wait for the guide. */
-    wake_streamer();
-    rows = query_with("SELECT path, content_type, body FROM reel.documents()", NULL, 0);
-    for (uint64 row = 0; row < rows->numvals; row++)
-    {
-        StringInfoData message;
-
-        initStringInfo(&message);
-        for (int column = 1; column <= 3; column++)
-        {
-            appendStringInfoString(&message, row_text(rows, row, column));
-            appendStringInfoChar(&message, '\0');
-        }
-        send_message(MESSAGE_DOCUMENT, message.data, message.len);
-    }
-    sent.documents_expire_us = wall_clock_us() + DOCUMENT_LIFE_US;
-}
-
 static void send_document_list(bool has_extension)
 {
     SPITupleTable *rows =
         has_extension
-            ? query_with("SELECT path, operator_only FROM reel.documents_on_demand", NULL, 0)
+            ? query_with("SELECT path, operator_only, follows_schedule FROM reel.documents", NULL,
+                         0)
             : NULL;
     uint64 count = rows != NULL ? rows->numvals : 0;
     DocumentSpec *specs = palloc0(count * sizeof(DocumentSpec));
@@ -264,6 +241,7 @@ static void send_document_list(bool has_extension)
     {
         strlcpy(specs[row].path, row_text(rows, row, 1), sizeof(specs[row].path));
         specs[row].operator_only = row_bool(rows, row, 2);
+        specs[row].follows_schedule = row_bool(rows, row, 3);
     }
     send_message(MESSAGE_DOCUMENT_LIST, specs, count * sizeof(DocumentSpec));
     sent.document_list = true;
@@ -282,9 +260,10 @@ void handover_send_changes(bool has_extension)
             coverage.withheld_count = send_broadcasts();
         else
             send_bookings();
-        if (wall_clock_us() >= sent.documents_expire_us)
-            send_documents();
     }
+    if (!sent.schedule)
+        send_message(MESSAGE_NEW_SCHEDULE, "", 0);
+    sent.schedule = true;
     sent.everything = true;
 
     /* What has been committed since a promotion is not covered yet. */

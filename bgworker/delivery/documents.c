@@ -1,83 +1,154 @@
 #include "postgres.h"
 
-#include <event2/buffer.h>
+#include "datatype/timestamp.h"
 
-#include "nodes/pg_list.h"
-
+#include "bgworker/delivery/bearer.h"
 #include "bgworker/delivery/client.h"
+#include "bgworker/delivery/document.h"
 #include "bgworker/delivery/documents.h"
+#include "storage/clock.h"
 
-/* Replies refer to it rather than copy it, so a slow client costs no memory of its own. */
-struct Document
+#define SCHEDULE_LIFE_US (60 * USECS_PER_SEC)
+
+typedef struct Listing
 {
-    int references;
-    const char *content_type;
-    const char *body;
-    Size body_size;
-    char path[FLEXIBLE_ARRAY_MEMBER];
-};
+    DocumentSpec spec;
+    int64 wanted_us; /* since when; zero once it has been answered */
+    bool is_asked_for;
+    bool is_overtaken; /* by a new schedule, while it was being made */
+    int64 expires_us;
+    Document *answer; /* NULL if it could not be made */
+} Listing;
 
-static List *documents;
+static Listing *listings;
+static int listing_count;
+static Link *scribe_link;
 
-Document *document_copy(const char *message, Size size)
+static Listing *find(const char *path)
 {
-    Document *document = palloc(offsetof(Document, path) + size);
-
-    memcpy(document->path, message, size);
-    document->references = 1;
-    document->content_type = document->path + strlen(document->path) + 1;
-    document->body = document->content_type + strlen(document->content_type) + 1;
-    document->body_size = strlen(document->body);
-    return document;
-}
-
-void document_release(Document *document)
-{
-    if (--document->references == 0)
-        pfree(document);
-}
-
-static void on_sent(const void *bytes, size_t size, void *document)
-{
-    document_release(document);
-}
-
-void document_send(Document *document, struct evhttp_request *request, const char *cache_control)
-{
-    struct evbuffer *body = evbuffer_new();
-
-    if (evbuffer_add_reference(body, document->body, document->body_size, on_sent, document) == 0)
-        document->references++;
-    reply_set_header(request, "Cache-Control", cache_control);
-    reply_set_header(request, "X-Content-Type-Options", "nosniff");
-    reply_with_buffer(request, HTTP_OK, document->content_type, body);
-    evbuffer_free(body);
-}
-
-static Document *find(const char *path)
-{
-    ListCell *cell;
-
-    foreach (cell, documents)
-        if (strcmp(((Document *)lfirst(cell))->path, path) == 0)
-            return lfirst(cell);
+    for (int i = 0; i < listing_count; i++)
+        if (strcmp(listings[i].spec.path, path) == 0)
+            return &listings[i];
     return NULL;
 }
 
-void documents_store(const char *message, Size size)
+static void replace_answer(Listing *listing, Document *answer)
 {
-    Document *older = find(message);
-
-    documents = lappend(list_delete_ptr(documents, older), document_copy(message, size));
-    if (older != NULL)
-        document_release(older);
+    if (listing->answer != NULL)
+        document_release(listing->answer);
+    listing->answer = answer;
 }
 
-bool documents_serve(struct evhttp_request *request, const char *path)
+static void settle(Listing *listing, Document *answer)
 {
-    Document *document = find(path);
+    bool lasts = listing->spec.follows_schedule && answer != NULL && !listing->is_overtaken;
 
-    if (document != NULL)
-        document_send(document, request, "no-cache");
-    return document != NULL;
+    if (answer != NULL || !listing->spec.follows_schedule)
+        replace_answer(listing, answer);
+    *listing = (Listing){.spec = listing->spec,
+                         .expires_us = wall_clock_us() + (lasts ? SCHEDULE_LIFE_US : ROUND_US),
+                         .answer = listing->answer};
+}
+
+void documents_follow_schedule(void)
+{
+    for (int i = 0; i < listing_count; i++)
+        if (listings[i].spec.follows_schedule)
+        {
+            listings[i].is_overtaken = listings[i].is_asked_for;
+            listings[i].expires_us = 0;
+        }
+}
+
+void documents_set_listed(const DocumentSpec *specs, int count)
+{
+    for (int i = 0; i < listing_count; i++)
+        replace_answer(&listings[i], NULL);
+    if (listings != NULL)
+        pfree(listings);
+
+    listings = palloc(count * sizeof(Listing));
+    listing_count = count;
+    for (int i = 0; i < count; i++)
+        listings[i] = (Listing){.spec = specs[i]};
+}
+
+/* With one question for each document, the queue always has room. */
+static void ask_if_wanted(Listing *listing)
+{
+    if (listing->wanted_us != 0 && !listing->is_asked_for && scribe_link != NULL)
+        listing->is_asked_for = link_send(scribe_link, MESSAGE_WANT_DOCUMENT, &listing->spec,
+                                          sizeof(DocumentSpec)) == SHM_MQ_SUCCESS;
+}
+
+/* Not knowing which question was the end of the scribe, it puts none of them to the next one. */
+static void change_link(Link *link)
+{
+    if (scribe_link != NULL)
+        link_close(scribe_link);
+    scribe_link = link;
+    for (int i = 0; i < listing_count; i++)
+    {
+        if (listings[i].is_asked_for)
+            settle(&listings[i], NULL);
+        ask_if_wanted(&listings[i]);
+    }
+}
+
+bool documents_collect(void)
+{
+    Link *offered = link_accept(WORKER_SCRIBE);
+    bool has_answers = false;
+    Message message;
+    shm_mq_result result;
+
+    if (offered != NULL)
+        change_link(offered);
+    if (scribe_link == NULL)
+        return false;
+
+    while ((result = link_receive(scribe_link, &message)) == SHM_MQ_SUCCESS)
+    {
+        Listing *listing = find(message.body);
+
+        if (listing != NULL)
+            settle(listing, message.kind == MESSAGE_DOCUMENT
+                                ? document_copy(message.body, message.size)
+                                : NULL);
+        has_answers = true;
+    }
+    if (result == SHM_MQ_DETACHED)
+        change_link(NULL);
+    return has_answers;
+}
+
+static Outcome apologise(struct evhttp_request *request)
+{
+    reply_set_header(request, "Retry-After", "1");
+    reply_with_message(request, HTTP_SERVUNAVAIL, "The server cannot make this document now.");
+    return OUTCOME_ANSWERED;
+}
+
+Outcome documents_serve(struct evhttp_request *request, const char *path, bool plans_are_stale)
+{
+    Listing *listing = find(path);
+    int64 now_us = wall_clock_us();
+
+    if (listing == NULL || (listing->spec.follows_schedule && plans_are_stale))
+        return OUTCOME_UNKNOWN;
+    if (listing->spec.operator_only && !bearer_admit(request))
+        return OUTCOME_ANSWERED;
+
+    if (listing->wanted_us == 0 && now_us >= listing->expires_us)
+        listing->wanted_us = now_us;
+    if (listing->wanted_us != 0)
+    {
+        ask_if_wanted(listing);
+        if (now_us - listing->wanted_us < DOCUMENT_PATIENCE_US)
+            return OUTCOME_EARLY;
+    }
+    if (listing->answer == NULL || (listing->wanted_us != 0 && !listing->spec.follows_schedule))
+        return apologise(request);
+    document_send(listing->answer, request, listing->spec.operator_only ? "no-store" : "no-cache");
+    return OUTCOME_ANSWERED;
 }

@@ -1,21 +1,29 @@
-/* Documents, such as the guide, that a worker makes from the tables for the streamer to serve. */
+/*
+ * The streamer's side of reel.documents: it asks the scribe for a document when a client
+ * does. All who come meanwhile, or within a round of the answer, get that same answer.
+ *
+ * One that follows the schedule can be long, and seldom changes. It is kept until the schedule
+ * changes or a minute is up, and beyond that for as long as no newer one can be had.
+ */
 #ifndef REEL_DOCUMENTS_H
 #define REEL_DOCUMENTS_H
 
-#include <event2/http.h>
+#include "bgworker/delivery/routes.h"
+#include "bgworker/link.h"
 
-typedef struct Document Document;
+/* How long clients wait for a scribe that is busy or away. */
+#define DOCUMENT_PATIENCE_US (5 * USECS_PER_SEC)
 
-/* From the body of a MESSAGE_DOCUMENT. It lasts until it is released, and its replies are sent. */
-Document *document_copy(const char *message, Size size);
-void document_release(Document *document);
+/* In place of those listed before. */
+void documents_set_listed(const DocumentSpec *specs, int count);
 
-void document_send(Document *document, struct evhttp_request *request, const char *cache_control);
+/* To be called when a program or a channel has changed. */
+void documents_follow_schedule(void);
 
-/* Keeps one that the conductor has made ahead, in place of any of the same path. */
-void documents_store(const char *message, Size size);
+/* OUTCOME_EARLY while the document is being made. */
+Outcome documents_serve(struct evhttp_request *request, const char *path, bool plans_are_stale);
 
-/* False, with no reply made, if none is kept for the path. */
-bool documents_serve(struct evhttp_request *request, const char *path);
+/* Takes the scribe's answers. True if there were any. */
+bool documents_collect(void);
 
 #endif

@@ -4,7 +4,6 @@
 #include "bgworker/delivery/address.h"
 #include "bgworker/delivery/client.h"
 #include "bgworker/delivery/documents.h"
-#include "bgworker/delivery/documents_on_demand.h"
 #include "bgworker/delivery/hls.h"
 #include "bgworker/delivery/readiness.h"
 #include "bgworker/delivery/routes.h"
@@ -250,9 +249,8 @@ static const char *reason_to_forbid(const Address *address)
 static Outcome route_document(struct evhttp_request *request, const char *path,
                               bool plans_are_stale)
 {
-    if (console_serve(request, path) || (!plans_are_stale && documents_serve(request, path)))
-        return OUTCOME_ANSWERED;
-    return on_demand_serve(request, path);
+    return console_serve(request, path) ? OUTCOME_ANSWERED
+                                        : documents_serve(request, path, plans_are_stale);
 }
 
 Outcome route(struct evhttp_request *request, bool plans_are_stale)

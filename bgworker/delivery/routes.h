@@ -12,8 +12,8 @@ typedef enum Outcome
 } Outcome;
 
 /*
- * Unless it is answered, the request is as it was, and can be routed again. Documents are unknown
- * while the plans are stale, so that one who has just changed the schedule finds it in the guide.
+ * Unless it is answered, the request is as it was, and can be routed again. The guide is unknown
+ * while the plans are stale, so that one who has just changed the schedule finds the change in it.
  */
 Outcome route(struct evhttp_request *request, bool plans_are_stale);
 

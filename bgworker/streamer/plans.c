@@ -1,7 +1,6 @@
 #include "postgres.h"
 
 #include "bgworker/delivery/documents.h"
-#include "bgworker/delivery/documents_on_demand.h"
 #include "bgworker/recording/recorder.h"
 #include "bgworker/streamer/channel.h"
 #include "bgworker/streamer/lane.h"
@@ -180,11 +179,11 @@ static void apply(const Message *message)
         case MESSAGE_WITHDRAW_BOOKING:
             withdraw(*(const int64 *)message->body);
             break;
-        case MESSAGE_DOCUMENT:
-            documents_store(message->body, message->size);
+        case MESSAGE_NEW_SCHEDULE:
+            documents_follow_schedule();
             break;
         case MESSAGE_DOCUMENT_LIST:
-            on_demand_set_listed(message->body, (int)(message->size / sizeof(DocumentSpec)));
+            documents_set_listed(message->body, (int)(message->size / sizeof(DocumentSpec)));
             break;
         case MESSAGE_CAUGHT_UP:
             catch_up(message->body);

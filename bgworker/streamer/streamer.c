@@ -14,7 +14,7 @@
 #include "utils/memutils.h"
 
 #include "bgworker/delivery/connections.h"
-#include "bgworker/delivery/documents_on_demand.h"
+#include "bgworker/delivery/documents.h"
 #include "bgworker/delivery/http.h"
 #include "bgworker/delivery/viewer.h"
 #include "bgworker/recording/recorder.h"
@@ -41,7 +41,7 @@ static void take_news(void)
     transfers_serve();
     if (plans_exchange())
         http_retry_unknown();
-    if (on_demand_collect())
+    if (documents_collect())
         http_retry_early();
 }
 

@@ -28,7 +28,7 @@ $db->do(<<~'SQL');
     CREATE FUNCTION reel.test_writing() RETURNS text LANGUAGE sql
         AS 'DELETE FROM public.notes RETURNING note';
     CREATE FUNCTION reel.test_fatal() RETURNS text RETURN pg_terminate_backend(pg_backend_pid());
-    INSERT INTO reel.documents_on_demand
+    INSERT INTO reel.documents
     SELECT '/' || name, 'text/plain', 'test_' || name, false
     FROM unnest('{time, note, large, slow, "null", writing, fatal, missing}'::text[]) AS name
     UNION ALL VALUES ('/secret', 'text/plain', 'test_note', true);
@@ -74,7 +74,7 @@ is($slow->take->status, 503, 'a slow query gives 503');
 like(slurp_file($node->logfile), qr/due to statement timeout/, 'and is cancelled');
 
 my $locker = connect_to($node);
-$locker->do('BEGIN; LOCK public.notes, reel.documents_on_demand');
+$locker->do('BEGIN; LOCK public.notes, reel.documents');
 is(await_status(503, '/note')->{headers}{'retry-after'}, 1, 'so does one that meets a lock');
 
 my $scribe = worker_pid($node, 'scribe');

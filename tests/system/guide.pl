@@ -65,4 +65,23 @@ is_deeply(
 my $played = frame_hashes($lines[-1]);
 ok($played->{hashes}->@* >= 25 && !$played->{errors}->@*, 'a listed channel plays');
 
+sub guide () { return $http->get(base_url($node) . '/guide.xml')->{content} }
+
+$db->do(q{UPDATE reel.programs SET description = repeat('long ', 20000) WHERE name = 'loop'});
+$db->do(q{DELETE FROM reel.programs WHERE name <> 'loop'});
+$db->do('SELECT reel.schedule()');
+$guide = guide();
+unlike($guide, qr/PG-13/, 'a change of the schedule is in the next guide');
+is(length(($guide =~ m{<desc>(long.*?\.\.\.)</desc>})[0]), 2000, 'a long description is cut');
+
+$db->do(<<~'SQL');
+    CREATE OR REPLACE FUNCTION reel.guide() RETURNS text RETURN pg_sleep(600)::text;
+    DELETE FROM reel.programs;
+    SELECT reel.schedule()
+    SQL
+ok(guide() eq $guide, 'while a guide is slow to make, the last one is served');
+
+$played = frame_hashes($db->selectrow_array(q{SELECT url FROM reel.request('film')}));
+is(scalar $played->{hashes}->@*, 125, 'and a request does not wait for it');
+
 done_testing();

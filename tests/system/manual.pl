@@ -138,8 +138,7 @@ subtest events => sub {
 
 subtest routes => sub {
     my @listed = map { m{^(/[\w.]*)} } first_column_of('docs/reference/http.md');
-    my $documents = rows_of($db,
-        'SELECT path FROM reel.documents() UNION SELECT path FROM reel.documents_on_demand');
+    my $documents = rows_of($db, 'SELECT path FROM reel.documents');
     my @served = map { m{^(/[\w.]*)} } @$documents,
         text_of(qr{^bgworker/(?:delivery|console)/.*\.c$}) =~ m{"(/[a-z][\w./]*)"}g, '/';
 

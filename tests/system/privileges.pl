@@ -191,7 +191,7 @@ for my $role (@ranks)
     $db->do('RESET ROLE');
 }
 
-for my $path (catalog('SELECT path FROM reel.documents()'))
+for my $path (catalog('SELECT path FROM reel.documents WHERE follows_schedule'))
 {
     my $reply = $http->get(base_url($node) . $path);
 
