@@ -99,16 +99,17 @@ CREATE TABLE reel.anchors (
     time_us bigint NOT NULL,
     late_us bigint NOT NULL,
     segment bigint NOT NULL,
-    continuity bytea NOT NULL
+    continuity bytea NOT NULL,
+    discontinuity bigint NOT NULL
 );
 COMMENT ON TABLE reel.anchors IS 'From these, a standby sends the same channels byte for byte.';
 
 CREATE FUNCTION reel.record_anchor(channel bigint, time_us bigint, late_us bigint, segment bigint,
-                                   continuity bytea)
+                                   continuity bytea, discontinuity bigint)
     RETURNS void LANGUAGE sql AS $$
     DELETE FROM reel.anchors AS a
     WHERE a.channel = $1 OR NOT EXISTS (SELECT FROM reel.channels AS c WHERE c.id = a.channel);
-    INSERT INTO reel.anchors VALUES ($1, $2, $3, $4, $5);
+    INSERT INTO reel.anchors VALUES ($1, $2, $3, $4, $5, $6);
 $$;
 COMMENT ON FUNCTION reel.record_anchor IS 'For the conductor: stores a channel''s newest anchor.';
 

@@ -5,7 +5,8 @@
 Anchor anchor_at(const Script *script, int64_t offset)
 {
     const Part *part = script_part_at(script, offset);
-    Anchor anchor = {part->time_us, part->late_us, script_segment_at(script, offset), part->joint};
+    Anchor anchor = {part->time_us, part->late_us, script_segment_at(script, offset), part->joint,
+                     script->discontinuity};
     Cut played = part_before(part, offset);
 
     (void)splice_after(&anchor.joint, played, part->time_us);
@@ -67,5 +68,5 @@ Anchor anchor_advance(Anchor anchor, Rota rota, int64_t until_us)
 bool anchors_agree(const Anchor *a, const Anchor *b)
 {
     return a->time_us == b->time_us && a->late_us == b->late_us && a->segment == b->segment &&
-           memcmp(&a->joint, &b->joint, sizeof(Joint)) == 0;
+           a->discontinuity == b->discontinuity && memcmp(&a->joint, &b->joint, sizeof(Joint)) == 0;
 }

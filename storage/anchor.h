@@ -14,6 +14,7 @@ typedef struct Anchor
     int64_t late_us; /* behind the rota */
     int64_t segment; /* the number of the one that holds the keyframe */
     Joint joint;
+    int64_t discontinuity;
 } Anchor;
 
 /* For a keyframe within a script. A blank has anchors only where it begins. */

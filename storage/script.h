@@ -48,6 +48,7 @@ typedef struct Script
     int64_t step_count;
     int64_t segment_count;
     int64_t longest_segment_us;
+    int64_t discontinuity; /* for HLS; a channel's is higher each time that it goes on air */
 } Script;
 
 /* One unit to read, and the range of the stream that it gives. */

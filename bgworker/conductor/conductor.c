@@ -64,9 +64,10 @@ static void receive_reports(void)
 
 static void store_anchor(int64 channel, const Anchor *anchor)
 {
-    (void)query("SELECT reel.record_anchor($1, $2, $3, $4, $5)", int8_parameter(channel),
+    (void)query("SELECT reel.record_anchor($1, $2, $3, $4, $5, $6)", int8_parameter(channel),
                 int8_parameter(anchor->time_us), int8_parameter(anchor->late_us),
-                int8_parameter(anchor->segment), bytea_parameter(&anchor->joint, sizeof(Joint)));
+                int8_parameter(anchor->segment), bytea_parameter(&anchor->joint, sizeof(Joint)),
+                int8_parameter(anchor->discontinuity));
 }
 
 static bool store_report(const Report *report)

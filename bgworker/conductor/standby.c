@@ -14,11 +14,14 @@ ArrayType *standby_volumes(void)
 
 static Anchor fetch_anchor(int64 channel)
 {
-    SPITupleTable *rows =
-        query("SELECT time_us, late_us, segment, continuity FROM reel.anchors WHERE channel = $1",
-              int8_parameter(channel));
+    SPITupleTable *rows = query("SELECT time_us, late_us, segment, continuity, discontinuity "
+                                "FROM reel.anchors WHERE channel = $1",
+                                int8_parameter(channel));
     bytea *continuity = DatumGetByteaPP(row_datum(rows, 0, 4));
-    Anchor anchor = {row_int64(rows, 0, 1), row_int64(rows, 0, 2), row_int64(rows, 0, 3), {{0}}};
+    Anchor anchor = {.time_us = row_int64(rows, 0, 1),
+                     .late_us = row_int64(rows, 0, 2),
+                     .segment = row_int64(rows, 0, 3),
+                     .discontinuity = row_int64(rows, 0, 5)};
 
     memcpy(&anchor.joint, VARDATA_ANY(continuity),
            Min(sizeof(Joint), VARSIZE_ANY_EXHDR(continuity)));

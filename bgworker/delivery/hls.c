@@ -41,6 +41,11 @@ static void write_heading(struct evbuffer *out, const Script *script, int64 firs
                         "#EXT-X-MEDIA-SEQUENCE:" INT64_FORMAT "\n",
                         (int)(target_duration_us(script->longest_segment_us) / USECS_PER_SEC),
                         first);
+
+    /* Without it, a player would place the segments after a restart by their numbers. */
+    if (script->discontinuity > 0)
+        evbuffer_add_printf(out, "#EXT-X-DISCONTINUITY-SEQUENCE:" INT64_FORMAT "\n",
+                            script->discontinuity);
 }
 
 static void write_date(struct evbuffer *out, int64 instant_us)

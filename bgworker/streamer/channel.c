@@ -25,6 +25,9 @@
 /* No run of segments is this short on average, so a number taken from the clock only rises. */
 #define SEGMENT_NUMBER_US 10000
 
+/* The first round of 2020. Some players keep a discontinuity number in 31 bits. */
+#define DISCONTINUITY_EPOCH 1577836800
+
 /* A standby hears of an anchor a round after it was taken. One that has strayed waits this long. */
 #define FOLLOW_LEAD_ROUNDS (CHANGE_LEAD_ROUNDS - 1)
 #define ANCHOR_EVERY_ROUNDS 30
@@ -181,6 +184,7 @@ static void fall_in_with_primary(Channel *channel)
     script->length_us = anchor.time_us;
     script->segment_count = anchor.segment;
     script->joint = anchor.joint;
+    script->discontinuity = anchor.discontinuity;
     channel->late_us = anchor.late_us;
     channel->anchor_is_due = false;
     write_until(channel, anchor.time_us + 1);
@@ -452,6 +456,7 @@ static void go_on_air(Channel *channel, int64 round)
 
     channel->script.length_us = starts_us;
     channel->script.segment_count = starts_us / SEGMENT_NUMBER_US;
+    channel->script.discontinuity = Max(round - DISCONTINUITY_EPOCH, 0);
     if (channel->booking.follows)
         fall_in_with_primary(channel);
     write_ahead(channel, round);

@@ -2,7 +2,7 @@
 use v5.36;
 
 use HTTP::Tiny;
-use List::Util qw(sum0);
+use List::Util qw(sum0 uniq);
 use Reel::Channel;
 use Reel::Server;
 use Reel::Test;
@@ -26,7 +26,7 @@ add_item($db, 'one', $start, ['red', 'green 1 2', 'green 0 1'], looped => 1);
 
 my $url = address_of($db, 'one', 'hls_url');
 my $player = start_frame_hashes($url, output => [qw(-frames:v 300)]);
-my (%segments, %targets, @firsts, @faults);
+my (%segments, %targets, @firsts, @discontinuities, @faults);
 
 # Reloads the playlist as a player would, and fetches all that it lists. Gives the last number.
 sub reload ()
@@ -39,6 +39,7 @@ sub reload ()
 
     $targets{$target} = 1;
     push @firsts, $number;
+    push @discontinuities, $text =~ /^#EXT-X-DISCONTINUITY-SEQUENCE:(\d{1,9})$/m ? $1 : 0;
     push @faults, "$number: too short"
         if @listed < 3 || $lost_its_head && sum0(map { $_->[0] } @listed) < 3 * $target;
     for my $entry (@listed)
@@ -88,6 +89,8 @@ is_deeply(
 );
 reload();
 cmp_ok($firsts[-1], '>', $last, 'with numbers that have not been used');
+cmp_ok($discontinuities[-1], '>', $discontinuities[-2], 'and after a discontinuity');
+is(scalar uniq(@discontinuities), 2, 'which is the only one');
 is_deeply(\@firsts, [sort { $a <=> $b } @firsts], 'sequence numbers only rise');
 is(scalar keys %targets, 1, 'the target duration never changes');
 is_deeply(\@faults, [], 'every playlist is long enough, and its segments are there');

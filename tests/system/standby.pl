@@ -119,6 +119,11 @@ my ($original, $copied) = map { segments_of(address_on($_, $hls_url)) } $primary
 my @common = grep { $copied->{$_} } keys %$original;
 ok(@common >= 2 && !grep({ $original->{$_} ne $copied->{$_} } @common),
     'HLS segments have the same addresses and bytes');
+
+my @discontinuities =
+    map { $http->get(address_on($_, $hls_url))->{content} =~ /DISCONTINUITY-SEQUENCE:(\d+)/ }
+    $primary, $standby;
+is($discontinuities[1], $discontinuities[0] // 'some', 'and the same discontinuity number');
 like($http->get(base_url($standby) . '/guide.xml')->{content}, qr/often/, 'it serves the guide');
 like(value_of($copy, 'SELECT reel.console_state()'), qr/often/, 'and feeds the console');
 is((error_of($copy, sub { request($copy, 'red') }))[0], '25006', 'it refuses to take a request');

@@ -52,7 +52,7 @@ function fail(reason, mayPass) {
   if (mayPass) retry = setTimeout(reopen, RETRY_MS);
 }
 
-/** A restart of the server makes a channel's segment numbers leap, which strands a player. */
+/** Nobody stands by a screen on a wall to reload it. */
 function watchForFreeze() {
   clearTimeout(watchdog);
   if (chosen.repeats) watchdog = setTimeout(() => video.paused || reopen(), FROZEN_MS);
