@@ -85,6 +85,10 @@ void worker_connect(Worker worker)
     for (size_t i = 0; i < lengthof(fixed_settings); i++)
         SetConfigOption(fixed_settings[i][0], fixed_settings[i][1], PGC_SUSET, PGC_S_OVERRIDE);
     shared_register_worker(worker);
+
+    /* A DROP DATABASE that began just now found no such worker to stop. */
+    if (OidIsValid(MyDatabaseId) && shared_database_state() != DATABASE_PRESUMED)
+        proc_exit(1);
 }
 
 /* The lock keeps DROP EXTENSION from taking the tables away in the middle of a transaction. */

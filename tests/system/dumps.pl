@@ -105,11 +105,11 @@ $node->stop;
 my $log_start = -s $node->logfile;
 $node->start;
 $node->poll_query_until('template1', <<~'SQL') or die 'the workers do not settle';
-    SELECT count(*) = 4 FROM pg_stat_activity
+    SELECT count(*) = 5 FROM pg_stat_activity
     WHERE backend_type LIKE 'pg_reel %' AND datid IS NULL AND backend_start < now() - interval '2 s'
     SQL
 my $log = slurp_file($node->logfile, $log_start);
-cmp_ok(scalar(() = $log =~ /FATAL: .*does not exist/g), '<=', 4, 'no worker fails twice for it');
+cmp_ok(scalar(() = $log =~ /FATAL: .*does not exist/g), '<=', 5, 'no worker fails twice for it');
 is(scalar(() = $log =~ /WARNING: .*waiting for database/g), 1, 'and one message says what to do');
 
 $node->safe_psql('template1', 'CREATE DATABASE postgres');
