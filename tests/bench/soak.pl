@@ -36,7 +36,13 @@ my %pid = map { $_ => worker_pid($node, $_) } qw(streamer conductor mover conver
 my ($channel, $playlist) = map { address_of($db, 'one', $_) } qw(url hls_url);
 my (@viewers, %statuses, %samples);
 
-sub descriptors ($role) { return scalar(() = glob "/proc/$pid{$role}/fd/*") }
+# PostgreSQL keeps the files of tables open in a bounded cache, which each vacuum stirs.
+sub is_table ($link) { return (readlink($link) // '') =~ m{/pgdata/(?:base/\d+|global)/\d} }
+
+sub descriptors ($role)
+{
+    return scalar grep { !is_table($_) } glob "/proc/$pid{$role}/fd/*";
+}
 
 # Shared buffers are left out, since a process is charged for each that it has ever touched. So
 # is the pool, the one mapping with huge pages, which stays at its peak.
