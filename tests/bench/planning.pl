@@ -3,13 +3,14 @@
 # The plots are left with the logs, in .build/log/bench/planning/.
 use v5.36;
 
+use DBD::Pg qw(:async);
 use List::Util qw(all min sum0);
 use POSIX qw(ceil);
 use PostgreSQL::Test::Utils qw(slurp_file);
 use Reel::Plot;
 use Reel::Test;
 use Test::More;
-use Time::HiRes qw(time);
+use Time::HiRes qw(sleep time);
 
 # Table 2, in bits a second, seconds and bytes.
 my %disk = (rate => 80e6, seek => 0.024, latency => 0.0093, bytes => 4e9);
@@ -17,7 +18,7 @@ my @layouts = qw(clustered fine coarse);
 my $draws = 5;
 
 my $node = start_node(shared_preload_libraries => '', log_statement => 'none');
-my $db = connect_to($node);
+my @planners = map { connect_to($node) } 1, 2;
 
 srand 1998;
 
@@ -85,22 +86,55 @@ sub draw_up_to ($limit, $measure, $draw)
     return \@offers;
 }
 
-# The value of the offers that a plan takes, in Mb/s.
-sub scheduled ($offers, $disks, %arguments)
+sub start_plan ($db, $offers, $disks, %arguments)
 {
     my @names = sort keys %arguments;
     my @rows = map { sprintf '"(%d,%ds,%d,%ds)"', $_, $offers->[$_]->@{qw(length rate period)} }
         keys @$offers;
-    my $ids = $db->selectcol_arrayref(
+    my $query = $db->prepare(
         'SELECT id FROM reel.plan_programs(?, ?, ?' . join('', map { ", $_ => ?" } @names) . ')',
-        undef,
+        { pg_async => PG_ASYNC });
+
+    $query->execute(
         '{' . join(',', @rows) . '}',
-        $disks,
-        "($disk{rate},$disk{seek}s,$disk{latency}s)",
+        $disks, "($disk{rate},$disk{seek}s,$disk{latency}s)",
         @arguments{@names}
     );
+    return $query;
+}
 
-    return sum0(map { value($offers->[$_]) } @$ids) / 1e6;
+# The value of the offers that a plan takes, in Mb/s.
+sub value_taken ($query, $offers)
+{
+    $query->pg_result;
+    return sum0(map { value($offers->[$_->[0]]) } $query->fetchall_arrayref->@*) / 1e6;
+}
+
+# The values of some plans, each given as the arguments of start_plan. They are made two at a time.
+sub scheduled (@plans)
+{
+    my @waiting = keys @plans;
+    my (@values, %running);
+
+    while (@waiting || %running)
+    {
+        for my $planner (keys @planners)
+        {
+            if ($running{$planner} && $planners[$planner]->pg_ready)
+            {
+                my ($number, $query) = (delete $running{$planner})->@*;
+
+                $values[$number] = value_taken($query, $plans[$number][0]);
+            }
+            next if $running{$planner} || !@waiting;
+
+            my $next = shift @waiting;
+
+            $running{$planner} = [$next, start_plan($planners[$planner], $plans[$next]->@*)];
+        }
+        sleep 0.002;
+    }
+    return @values;
 }
 
 sub knapsack_bound ($offers, $disks)
@@ -143,14 +177,13 @@ sub compare_layouts ($line_ups, $disks, $share_idle_rounds)
     my %point = (disks => $disks, losses => 0);
     my %arguments = (capacity => $disk{bytes}, share_idle_rounds => $share_idle_rounds);
 
-    for my $offers (@$line_ups)
+    for my $layout (@layouts)
     {
-        for my $layout (@layouts)
-        {
-            my ($paper, $best) =
-                map { scheduled($offers, $disks, %arguments, layout => $layout, method => $_) }
-                qw(paper best);
+        my @plans = map { [$_, $disks, %arguments, layout => $layout] } @$line_ups;
+        my @values = scheduled(map { ([@$_, method => 'paper'], [@$_, method => 'best']) } @plans);
 
+        while (my ($paper, $best) = splice @values, 0, 2)
+        {
             $point{"paper_$layout"} += $paper / @$line_ups;
             $point{"best_$layout"} += $best / @$line_ups;
             $point{losses}++ if $best < $paper;
@@ -194,21 +227,23 @@ sub scale_up ($name, $title, $draw)
 # Reports how near the methods come to the bound, and returns the worst share for best.
 sub approach_bound ($description, $disk_counts, %steps)
 {
-    my %shares;
+    my (@plans, %shares);
 
     for my $disks (@$disk_counts)
     {
         for my $load (1.2, 1.6, 2)
         {
             my $offers = draw_up_to($load * $disks, \&disk_share, sub { short_clip(0.5, %steps) });
-            my $bound = knapsack_bound($offers, $disks);
 
-            push $shares{$_}->@*, 100 * scheduled($offers, $disks, method => $_) / $bound
-                for qw(paper best);
+            push @plans, [$offers, $disks];
         }
     }
     for my $method (qw(paper best))
     {
+        my @values = scheduled(map { [@$_, method => $method] } @plans);
+
+        $shares{$method} = [map { 100 * $values[$_] / knapsack_bound($plans[$_]->@*) } keys @plans];
+
         my @sorted = sort { $a <=> $b } $shares{$method}->@*;
 
         note sprintf '%s, %s: %.1f%% to %.1f%% of the bound, mean %.1f%%', $description, $method,
@@ -223,11 +258,10 @@ sub approach_bound ($description, $disk_counts, %steps)
 sub time_large_plan ($description, $layout, %steps)
 {
     my @offers = map { short_clip(0.5, %steps) } 1 .. 10_000;
-
-    $db = connect_to($node);
-
+    my $db = connect_to($node);
     my $seconds = -time;
-    my $share = 1e6 * scheduled(\@offers, 100, layout => $layout) / sum0(map { value($_) } @offers);
+    my $taken = value_taken(start_plan($db, \@offers, 100, layout => $layout), \@offers);
+    my $share = 1e6 * $taken / sum0(map { value($_) } @offers);
 
     $seconds += time;
 
